@@ -1,0 +1,1 @@
+"""How drivers choose: the best response to a menu, and individual drivers in Mesa."""

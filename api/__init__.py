@@ -1,0 +1,1 @@
+"""Test how a network of public EV fast chargers should be priced."""

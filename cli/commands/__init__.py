@@ -1,0 +1,1 @@
+"""One module per command; importing it registers the command."""

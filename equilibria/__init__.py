@@ -1,0 +1,1 @@
+"""Where choices settle: rationing, fixed point, enumeration, certificate and score."""

@@ -1,0 +1,1 @@
+"""Scenario folders and downloads in; tables and the report out."""

@@ -1,0 +1,158 @@
+"""The options on offer in one slot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
+
+from .arrays import Bools, Floats, Ints, Names, Sparse, owners, sum_by
+from .errors import InputError
+from .slot import Slot
+
+PROBABILITY_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a mechanism expects of its menu, in money per hour, and how far that is proved."""
+
+    objective: str  # "welfare", "profit", or a blend of the two
+    planned: float  # the objective if drivers do as planned
+    bound: float  # no menu of this kind does better; nan if none is known
+    status: Literal["optimal", "local", "time_limit"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Menu:
+    """Lotteries over stations, each with a price. Build one with `of_stations` or `of_options`."""
+
+    routing: Sparse  # (options, stations); each row sums to 1
+    fee: Floats  # (options,)
+    per_kwh: Floats  # (options,); charged on the driver's true energy
+    max_kwh: Floats  # (options,); inf where there is none
+    quota_per_h: Floats  # (options,); inf where there is none
+    meant_for: Ints  # (options,); a type, or -1 for nobody in particular
+    names: Names | None = None  # (options,); see `option_names` for the default
+    design: Design | None = None
+
+    def __len__(self) -> int:
+        return len(self.fee)
+
+    def __repr__(self) -> str:
+        return f"<Menu: {len(self):,} options over {self.routing.shape[1]:,} stations>"
+
+    @classmethod
+    def of_stations(cls, per_kwh: ArrayLike, fee: ArrayLike = 0.0) -> Menu:
+        """One option per station, open to all. Give either price as a value per station."""
+        stations = max(np.size(per_kwh), np.size(fee))
+        own = np.arange(stations + 1)
+        routing = csr_array((np.ones(stations), own[:-1], own), shape=(stations, stations))
+        return cls.of_options(routing, per_kwh=per_kwh, fee=fee)
+
+    @classmethod
+    def of_options(
+        cls,
+        routing: ArrayLike | Sparse,
+        *,
+        fee: ArrayLike = 0.0,
+        per_kwh: ArrayLike = 0.0,
+        max_kwh: ArrayLike = np.inf,
+        quota_per_h: ArrayLike = np.inf,
+        meant_for: ArrayLike = -1,
+        names: ArrayLike | None = None,
+    ) -> Menu:
+        """One option per row of `routing`. The rest take one value, or one per option.
+
+        `meant_for` holds positions in `slot.types`.
+        """
+        given = routing if issparse(routing) else np.atleast_2d(np.asarray(routing, np.float64))
+        lotteries: Sparse = csr_array(given, dtype=np.float64, copy=True)
+        lotteries.sum_duplicates()
+        lotteries.eliminate_zeros()
+        options = lotteries.shape[0]
+
+        def each(field: str, values: ArrayLike) -> Floats:
+            try:
+                return np.full(options, np.asarray(values, np.float64))
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"Menu: {field} must be one number, or one for each of the {options} options."
+                ) from None
+
+        return cls(
+            lotteries,
+            each("fee", fee),
+            each("per_kwh", per_kwh),
+            each("max_kwh", max_kwh),
+            each("quota_per_h", quota_per_h),
+            each("meant_for", meant_for).astype(np.int64),
+            None if names is None else np.asarray(names).astype(str).astype(object),
+        )
+
+    def option_names(self, slot: Slot) -> Names:
+        """The given names; or else the types meant, the stations, or `option 1` and so on."""
+        if self.names is not None:
+            return self.names
+        if (self.meant_for >= 0).all():
+            return slot.types[self.meant_for]
+        stations = self.routing.indices
+        if len(stations) == len(self) == len(np.unique(stations)):
+            return slot.stations[stations]
+        return np.array([f"option {n + 1}" for n in range(len(self))], dtype=object)
+
+    def own_option(self, slot: Slot) -> Ints:
+        """(types,): the option meant for each type, or -1."""
+        own = np.full(len(slot.types), -1)
+        meant = np.flatnonzero(self.meant_for >= 0)
+        own[self.meant_for[meant]] = meant
+        return own
+
+    def check(self, slot: Slot) -> None:
+        """Raise `InputError` unless drivers in this slot can be offered this menu."""
+        self._check_shapes(slot)
+
+        def refuse(bad: Bools, fault: str) -> None:
+            if bad.any():
+                name = self.option_names(slot)[np.argmax(bad)]
+                raise InputError(f"Menu for slot {slot.label!r}, option {name!r}: {fault}")
+
+        def any_leg(bad: Bools) -> Bools:
+            return np.bincount(option[bad], minlength=len(self)) > 0
+
+        option, chance = owners(self.routing.indptr), self.routing.data
+        refuse(any_leg(~(chance > 0)), "a probability is not above 0. Correct it or leave it out.")
+        total = sum_by(option, chance, len(self))
+        refuse(abs(total - 1) > PROBABILITY_SLACK, "its probabilities must sum to 1. Rescale them.")
+        refuse(~np.isfinite(self.fee + self.per_kwh), "fee and per_kwh must be finite numbers.")
+        refuse(~(self.max_kwh >= 0), "max_kwh must be 0 or more; use inf for no limit.")
+        refuse(~(self.quota_per_h >= 0), "quota_per_h must be 0 or more; use inf for no quota.")
+        meant = self.meant_for
+        refuse(
+            (meant >= 0) & (self.own_option(slot)[meant] != np.arange(len(self))),
+            "another option is meant for the same type. Keep one for each type.",
+        )
+        pair = slot.reach.find(meant[option], self.routing.indices.astype(np.int64))
+        refuse(
+            any_leg((meant[option] >= 0) & (pair < 0)),
+            "it uses a station off the route of the type it is meant for. Use only that route.",
+        )
+
+    def _check_shapes(self, slot: Slot) -> None:
+        where, options = f"Menu for slot {slot.label!r}", self.routing.shape[0]
+        if self.routing.shape[1] != len(slot.stations):
+            raise InputError(
+                f"{where}: it covers {self.routing.shape[1]} stations and the scenario has "
+                f"{len(slot.stations)}. Give a value for each of slot.stations."
+            )
+        for field in ("fee", "per_kwh", "max_kwh", "quota_per_h", "meant_for", "names"):
+            values = getattr(self, field)
+            if values is not None and np.shape(values) != (options,):
+                raise InputError(f"{where}: {field} needs a value for each of {options} options.")
+        if ((self.meant_for < -1) | (self.meant_for >= len(slot.types))).any():
+            raise InputError(f"{where}: meant_for must be a position in slot.types, or -1.")
+        if self.names is not None and len(set(self.names)) < options:
+            raise InputError(f"{where}: two options have the same name. Rename one.")

@@ -1,0 +1,82 @@
+"""A network, and the values that change from slot to slot."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import InputError, suggest
+from .slot import Slot
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Values by slot and name. Names share columns, so a million types need no wide table."""
+
+    values: Floats  # (slots, columns)
+    column: Ints  # (names,); -1 for a name that keeps its fixed value
+
+    def at(self, slot: int, fixed: Floats) -> Floats:
+        """Each name's value in one slot."""
+        if not self.values.shape[1]:
+            return fixed
+        return np.where(self.column >= 0, self.values[slot][self.column], fixed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Independent slots on one network. Iterate over it for each `Slot` in turn."""
+
+    name: str
+    currency: str
+    fixed: Slot  # the values that hold wherever no profile gives one
+    labels: tuple[str, ...]  # (slots,)
+    detour_h: Floats  # (stations,); each station's own, which a route may override
+    lat: Floats  # (stations,); nan where not given
+    lon: Floats  # (stations,); nan where not given
+    demand: Profile | None = None  # a multiplier per type
+    prices: Profile | None = None  # per station
+    solar: Profile | None = None  # per station
+    base_load: Profile | None = None  # per bus
+
+    def __repr__(self) -> str:
+        fixed = self.fixed
+        return (
+            f"<Scenario {self.name!r}: {len(fixed.types):,} types, {len(fixed.stations):,} "
+            f"stations, {len(self):,} slots, waiting = {fixed.waiting!r}>"
+        )
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __iter__(self) -> Iterator[Slot]:
+        return map(self.slot, self.labels)
+
+    def slot(self, label: str | int) -> Slot:
+        """The slot with this label. A number stands for its digits, never for a position."""
+        label = str(label)
+        if label not in self._position:
+            raise InputError(
+                f"Scenario {self.name!r} has no slot {label!r}. {suggest(label, self.labels)}"
+            )
+
+        def now(profile: Profile | None, fixed: Floats) -> Floats:
+            return fixed if profile is None else profile.at(self._position[label], fixed)
+
+        fixed = self.fixed
+        return replace(
+            fixed,
+            label=label,
+            arrivals_per_h=fixed.arrivals_per_h * now(self.demand, np.ones(1)),
+            price_per_kwh=now(self.prices, fixed.price_per_kwh),
+            solar_kw=now(self.solar, fixed.solar_kw),
+            base_load_kw=now(self.base_load, fixed.base_load_kw),
+        )
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {label: position for position, label in enumerate(self.labels)}

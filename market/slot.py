@@ -1,0 +1,127 @@
+"""One period of steady demand: all that a mechanism or a solver is told."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .arrays import Bools, Floats, Names, ratio
+from .feeder import Feeder
+from .reach import Reach
+
+Waiting = Literal["capacity", "queue", "curve"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Slot:
+    """Drivers, stations and feeder in one period. Arrays follow the order of the input rows."""
+
+    label: str
+    hours: float
+    waiting: Waiting
+    service_cv: float
+    reach: Reach
+    feeder: Feeder
+
+    value_of_time: Floats  # (types,); money per hour
+    energy_kwh: Floats  # (types,)
+    reward: Floats  # (types,)
+    arrivals_per_h: Floats  # (types,)
+
+    price_per_kwh: Floats  # (stations,); the locational marginal price
+    capacity_kw: Floats  # (stations,); the grid connection
+    solar_kw: Floats  # (stations,)
+    plugs: Floats  # (stations,); nan where not given
+    plug_kw: Floats  # (stations,); nan where not given
+    curve_h: Floats  # (stations,); nan where not given
+    curve_power: Floats  # (stations,); nan where not given
+
+    base_load_kw: Floats  # (buses,)
+
+    def __repr__(self) -> str:
+        return f"<Slot {self.label!r}: {len(self.types)} types, {len(self.stations)} stations>"
+
+    @property
+    def types(self) -> Names:
+        """The names of the types."""
+        return self.reach.types
+
+    @property
+    def stations(self) -> Names:
+        """The names of the stations."""
+        return self.reach.stations
+
+    @cached_property
+    def deliverable_kw(self) -> Floats:
+        """(stations,): the most that each can deliver, from grid and solar, through its plugs."""
+        through_plugs = np.where(self.plugs == 0, 0.0, self.plugs * self.plug_kw)
+        return np.fmin(self.capacity_kw + self.solar_kw, through_plugs)
+
+    @cached_property
+    def in_service(self) -> Bools:
+        """(stations,): those that can deliver anything. The rest are always closed."""
+        return self.deliverable_kw > 0
+
+    @cached_property
+    def visit_cost(self) -> Floats:
+        """(pairs,): what a visit costs a driver before any wait or payment."""
+        reach = self.reach
+        hours = reach.detour_h
+        if self.waiting == "queue":
+            h_per_kwh = ratio(self.plugs, self.deliverable_kw)
+            hours = hours + self.energy_kwh[reach.type] * h_per_kwh[reach.station]
+        return self.value_of_time[reach.type] * hours - reach.amenity
+
+    @cached_property
+    def worth(self) -> Floats:
+        """(pairs,): what a visit is worth to a driver before any wait or payment."""
+        return self.reward[self.reach.type] - self.visit_cost
+
+    @cached_property
+    def cost_scale(self) -> float:
+        """The cost of a typical visit. Tolerances use it, so the unit of money never matters."""
+        reach = self.reach
+        energy = self.energy_kwh[reach.type] * abs(self.price_per_kwh)[reach.station]
+        typical = float(np.mean(abs(self.visit_cost) + energy))
+        return typical or float(np.mean(self.value_of_time) or np.mean(abs(self.reward)) or 1.0)
+
+    @cached_property
+    def base_flow_kw(self) -> Floats:
+        """(lines,): the flows without any charging."""
+        return self.feeder.bus_ptdf @ self.base_load_kw
+
+    @cached_property
+    def line_limit_kw(self) -> Floats:
+        """(lines,): each limit, or the base flow where that alone exceeds it."""
+        return np.maximum(self.feeder.limit_kw, abs(self.base_flow_kw))
+
+    def line_flow_kw(self, grid_kw: Floats) -> Floats:
+        """(lines,): the flows when the stations draw `grid_kw`."""
+        return self.base_flow_kw + self.feeder.ptdf @ grid_kw
+
+    def without_line_limits(self) -> Slot:
+        """The same slot as an operator who ignores the feeder sees it."""
+        return replace(self, feeder=self.feeder.unlimited)
+
+    def sorted_by_name(self) -> Slot:
+        """The same slot with types, stations and lines sorted by name."""
+        reach, types, stations = self.reach.by_name
+        return replace(
+            self,
+            reach=reach,
+            feeder=self.feeder.reordered(stations),
+            value_of_time=self.value_of_time[types],
+            energy_kwh=self.energy_kwh[types],
+            reward=self.reward[types],
+            arrivals_per_h=self.arrivals_per_h[types],
+            price_per_kwh=self.price_per_kwh[stations],
+            capacity_kw=self.capacity_kw[stations],
+            solar_kw=self.solar_kw[stations],
+            plugs=self.plugs[stations],
+            plug_kw=self.plug_kw[stations],
+            curve_h=self.curve_h[stations],
+            curve_power=self.curve_power[stations],
+        )

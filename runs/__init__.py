@@ -1,0 +1,1 @@
+"""Ready-to-run scenarios, one per folder."""
