@@ -3,7 +3,7 @@
 Ragged rows are stored as in a CSR matrix: row `i` holds entries `start[i]` to `start[i + 1]`.
 """
 
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,3 +74,13 @@ def inverse(order: Ints) -> Ints:
 def sparse(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> Sparse:
     """A matrix from its entries; those in the same place add up."""
     return csr_array((value, (row, column)), shape=shape)
+
+
+def from_rows(start: Ints, column: Ints, value: Floats, columns: int) -> Sparse:
+    """A matrix from ragged rows."""
+    return cast("Sparse", csr_array((value, column, start), shape=(len(start) - 1, columns)))
+
+
+def times(matrix: Sparse, vector: Floats) -> Floats:
+    """`matrix @ vector`, which SciPy's annotations cannot tell from a product of matrices."""
+    return cast(Floats, matrix @ vector)

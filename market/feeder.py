@@ -46,8 +46,9 @@ class Feeder:
     @cached_property
     def in_mesh(self) -> Bools:
         """The lines on a loop, or between two supplies. Only their reactance matters."""
-        bridges = {frozenset(ends) for ends in nx.bridges(self._graph())}
-        return np.array([a != b and {a, b} not in bridges for a, b in self._ends()], dtype=bool)
+        bridges: set[object] = set(nx.bridges(self._graph()))
+        looped = [a != b and bridges.isdisjoint([(a, b), (b, a)]) for a, b in self._ends()]
+        return np.array(looped, dtype=bool)
 
     @cached_property
     def bus_ptdf(self) -> Sparse:

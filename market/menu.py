@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
-from .arrays import Bools, Floats, Ints, Names, Sparse, owners, sum_by
+from .arrays import Bools, Floats, Ints, Names, Sparse, from_rows, owners, sum_by, times
 from .errors import InputError
 from .slot import Slot
 
@@ -50,7 +50,7 @@ class Menu:
         """One option per station, open to all. Give either price as a value per station."""
         stations = max(np.size(per_kwh), np.size(fee))
         own = np.arange(stations + 1)
-        routing = csr_array((np.ones(stations), own[:-1], own), shape=(stations, stations))
+        routing = from_rows(own, own[:-1], np.ones(stations), stations)
         return cls.of_options(routing, per_kwh=per_kwh, fee=fee)
 
     @classmethod
@@ -70,7 +70,7 @@ class Menu:
         `meant_for` holds positions in `slot.types`.
         """
         given = routing if issparse(routing) else np.atleast_2d(np.asarray(routing, np.float64))
-        lotteries: Sparse = csr_array(given, dtype=np.float64, copy=True)
+        lotteries = cast("Sparse", csr_array(given)).astype(np.float64)
         lotteries.sum_duplicates()
         lotteries.eliminate_zeros()
         options = lotteries.shape[0]
@@ -92,6 +92,14 @@ class Menu:
             each("meant_for", meant_for).astype(np.int64),
             None if names is None else np.asarray(names).astype(str).astype(object),
         )
+
+    def expected(self, by_station: Floats) -> Floats:
+        """(options,): the mean of a value, such as the wait, over each option's lottery."""
+        return times(self.routing, by_station)
+
+    def avoids(self, stations: Bools) -> Bools:
+        """(options,): those whose lottery holds none of these stations."""
+        return np.equal(self.expected(stations.astype(np.float64)), 0)
 
     def option_names(self, slot: Slot) -> Names:
         """The given names; or else the types meant, the stations, or `option 1` and so on."""

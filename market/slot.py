@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Bools, Floats, Names, ratio
+from .arrays import Bools, Floats, Names, ratio, times
 from .feeder import Feeder
 from .reach import Reach
 
@@ -91,7 +91,7 @@ class Slot:
     @cached_property
     def base_flow_kw(self) -> Floats:
         """(lines,): the flows without any charging."""
-        return self.feeder.bus_ptdf @ self.base_load_kw
+        return times(self.feeder.bus_ptdf, self.base_load_kw)
 
     @cached_property
     def line_limit_kw(self) -> Floats:
@@ -100,7 +100,7 @@ class Slot:
 
     def line_flow_kw(self, grid_kw: Floats) -> Floats:
         """(lines,): the flows when the stations draw `grid_kw`."""
-        return self.base_flow_kw + self.feeder.ptdf @ grid_kw
+        return self.base_flow_kw + times(self.feeder.ptdf, grid_kw)
 
     def without_line_limits(self) -> Slot:
         """The same slot as an operator who ignores the feeder sees it."""

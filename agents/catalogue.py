@@ -1,0 +1,201 @@
+"""Which options each type may buy, and what they cost it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..market import InputError, Menu, Slot
+from ..market.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    entries,
+    inverse,
+    min_by,
+    spans,
+    starts,
+    sum_by,
+)
+from .choice import Offers
+from .conduct import STRATEGIC, Conduct
+from .grouping import containing, group, mix, mix_rows, sets_of
+
+_CLAIMS_PER_BATCH = 1_000_000
+_MOST_OFFERS = 40_000_000
+
+
+class Catalogue:
+    """A menu as the drivers of one slot see it.
+
+    A menu with an option for each type has too many type–option pairs to list. But options that
+    differ only in fee, `max_kwh` and quota form a *family*, in which a driver need look only at
+    the cheapest member that fits, and designed menus have few families on any route.
+    """
+
+    def __init__(self, slot: Slot, menu: Menu, conduct: Conduct = STRATEGIC) -> None:
+        self.slot, self.menu, self.conduct = slot, menu, conduct
+        reach = slot.reach
+        self._station = menu.routing.indices.astype(np.int64)
+        self._traits = [
+            values
+            for dimension, values in (
+                ("value_of_time", slot.value_of_time),
+                ("energy", slot.energy_kwh),
+                ("route", reach.route.astype(np.float64)),
+            )
+            if dimension not in conduct.dimensions
+        ]
+
+        codes = mix(np.arange(len(slot.stations)))
+        example, self._holder = group(mix_rows(reach.start, codes[reach.station]))
+        self._holders = sets_of(reach.start, reach.station, example, len(slot.stations))
+
+        meant = menu.meant_for
+        lottery = mix_rows(menu.routing.indptr, mix(self._station, menu.routing.data))
+        asks = [np.where(meant >= 0, trait[meant], 0.0) for trait in self._traits]
+        route = np.where(meant >= 0, 0 if conduct.any_reachable else self._holder[meant], -1)
+        self._example, self.family = group(mix(lottery, menu.per_kwh, route, *asks))
+
+        # Members are sorted by max_kwh, so those that fit a type are a tail of their family.
+        self._sizes, size = np.unique(menu.max_kwh, return_inverse=True)
+        place = self.family * (len(self._sizes) + 1) + size
+        self._members = np.argsort(place, kind="stable")
+        self._places = place[self._members]
+        self._family_end = starts(np.bincount(self.family))[1:]
+        self._may_claim = containing(self._holders, self._needs())
+
+    def repriced(self, fee: Floats) -> Catalogue:
+        """The catalogue of the same menu with other fees, which is quicker than a new one."""
+        other = copy(self)
+        other.menu = replace(self.menu, fee=fee)
+        vars(other).pop("own", None)
+        return other
+
+    @cached_property
+    def in_service(self) -> Bools:
+        """(options,): those whose every station can deliver."""
+        return self.menu.avoids(~self.slot.in_service)
+
+    @cached_property
+    def own(self) -> Offers:
+        """Each type's own option, where it has one that fits its energy; sorted by type."""
+        option = self.menu.own_option(self.slot)
+        type = np.flatnonzero(option >= 0)
+        type = type[self.slot.energy_kwh[type] <= self.menu.max_kwh[option[type]]]
+        return self.offers(type, option[type])
+
+    def offers(self, type: Ints, option: Ints) -> Offers:
+        """What these options would cost these types; inf where a station is off the route."""
+        slot, menu = self.slot, self.menu
+        offer, leg = entries(menu.routing.indptr, option)
+        pair = slot.reach.find(type[offer], self._station[leg])
+        visit = np.where(pair >= 0, slot.visit_cost[pair], np.inf)
+        cost = sum_by(offer, menu.routing.data[leg] * visit, len(type))
+        cost += menu.fee[option] + menu.per_kwh[option] * slot.energy_kwh[type]
+        meant = menu.meant_for[option]
+        own = meant == type
+        return Offers(type, option, cost + self.conduct.lying_cost * ((meant >= 0) & ~own), own)
+
+    def may_buy(self, type: Ints, option: Ints) -> Bools:
+        """Whether a strategic driver of each type may buy each option."""
+        slot, menu, meant = self.slot, self.menu, self.menu.meant_for[option]
+        allowed: Bools = slot.energy_kwh[type] <= menu.max_kwh[option]
+        if len(type):
+            allowed &= self._may_claim[self._holder[type], self.family[option]] > 0
+        return allowed & self._same_traits(type, meant)
+
+    def batches(self) -> Iterator[Ints]:
+        """All types, in runs short enough that their shortlist takes little memory."""
+        claims = np.cumsum(np.diff(self._may_claim.indptr)[self._holder] + 1)
+        cuts = np.flatnonzero(np.diff(claims // _CLAIMS_PER_BATCH)) + 1
+        yield from np.split(np.arange(len(claims)), cuts)
+
+    def shortlist(self, is_open: Bools, types: Ints | None = None) -> Offers:
+        """The cheapest open option that fits, in each family that a type may claim.
+
+        A type's own option is listed only where it is that one; add `own` for a best response.
+        """
+        if types is None:
+            types = np.arange(len(self.slot.types))
+        type, first, _ = self._claims(types)
+        options = len(self.menu)
+        fee = np.where(is_open, self.menu.fee, np.inf)[self._members]
+        by_fee = np.argsort(fee, kind="stable")
+        key = self.family[self._members] * options + inverse(by_fee)
+        cheapest = by_fee[np.minimum.accumulate(key[::-1])[::-1] % max(options, 1)]
+        option = self._members[cheapest[first]]
+        return self.offers(type[is_open[option]], option[is_open[option]])
+
+    def everything(self, types: Ints) -> Offers:
+        """Every option that these types may buy, their own included, sorted as `types` is."""
+        type, first, stop = self._claims(types)
+        self._refuse_beyond_memory(int((stop - first).sum()))
+        claim, member = spans(first, stop)
+        return self.offers(type[claim], self._members[member])
+
+    def count(self, types: Ints) -> int:
+        """The length of `everything(types)`."""
+        _, first, stop = self._claims(types)
+        return int((stop - first).sum())
+
+    def best_cost(self, is_open: Bools, option_wait_h: Floats) -> Floats:
+        """(types,): the least cost open to a strategic driver, leaving included."""
+        best = self.honest_cost(is_open, option_wait_h)
+        for types in self.batches():
+            offers = self.shortlist(is_open, types)
+            cost = offers.cost_with(self.slot, option_wait_h)
+            best = np.minimum(best, min_by(offers.type, cost, len(best)))
+        return best
+
+    def honest_cost(self, is_open: Bools, option_wait_h: Floats) -> Floats:
+        """(types,): the lesser cost of the type's own option, if that is open, and of leaving."""
+        own = self.own[is_open[self.own.option]]
+        best = self.slot.reward.copy()
+        best[own.type] = np.minimum(best[own.type], own.cost_with(self.slot, option_wait_h))
+        return best
+
+    def _needs(self) -> Sparse:
+        """(families, stations): what a driver's route must hold."""
+        menu, example = self.menu, self._example
+        needs = sets_of(menu.routing.indptr, self._station, example, len(self.slot.stations))
+        meant = menu.meant_for[example]
+        if self.conduct.any_reachable or (meant < 0).all():
+            return needs
+        routes = self._holders[self._holder[meant]]
+        routes.data *= np.repeat(meant >= 0, np.diff(routes.indptr))
+        needs = needs + routes
+        needs.data[:] = 1
+        return needs
+
+    def _claims(self, types: Ints) -> tuple[Ints, Ints, Ints]:
+        """For each family that a type may claim: the type, and the span of members that fit."""
+        start = self._may_claim.indptr
+        self._refuse_beyond_memory(int(np.diff(start)[self._holder[types]].sum()))
+        which, entry = entries(start, self._holder[types])
+        type, family = types[which], self._may_claim.indices[entry].astype(np.int64)
+        size = np.searchsorted(self._sizes, self.slot.energy_kwh[types])[which]
+        first = np.searchsorted(self._places, family * (len(self._sizes) + 1) + size)
+        fits = first < self._family_end[family]
+        if self._traits:
+            fits &= self._same_traits(type, self.menu.meant_for[self._example][family])
+        return type[fits], first[fits], self._family_end[family[fits]]
+
+    def _same_traits(self, type: Ints, meant: Ints) -> Bools:
+        same = np.ones(len(type), dtype=bool)
+        for trait in self._traits:
+            same &= (meant < 0) | (trait[type] == trait[meant])
+        return same
+
+    def _refuse_beyond_memory(self, offers: int) -> None:
+        if offers > _MOST_OFFERS:
+            raise InputError(
+                f"Slot {self.slot.label!r}: drivers would have {offers:,} type–option pairs to "
+                f"weigh, and the limit is {_MOST_OFFERS:,}. Merge similar types, or give them "
+                "shorter routes."
+            )

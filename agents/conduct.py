@@ -1,0 +1,35 @@
+"""How far drivers go in claiming options that are meant for others."""
+
+from dataclasses import dataclass
+from math import inf
+
+from ..market import InputError, Menu
+from ..market.errors import suggest
+
+DIMENSIONS = ("value_of_time", "energy", "route")
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """By default every driver is strategic, and lies freely within the paper's rule."""
+
+    strategic_share: float = 1.0  # the rest take the option meant for them, or leave
+    dimensions: tuple[str, ...] = DIMENSIONS  # what a driver may misreport
+    lying_cost: float = 0.0  # borne on any option that is meant for another type
+    any_reachable: bool = False  # reaching the lottery is enough, whatever the route claimed
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.strategic_share <= 1:
+            raise InputError(f"A strategic share must be from 0 to 1, not {self.strategic_share}.")
+        if not 0 <= self.lying_cost < inf:
+            raise InputError(f"The cost of lying must be 0 or more, not {self.lying_cost}.")
+        for name in self.dimensions:
+            if name not in DIMENSIONS:
+                raise InputError(f"Drivers cannot misreport {name!r}. {suggest(name, DIMENSIONS)}")
+
+    def honest_share(self, menu: Menu) -> float:
+        """Nobody is honest towards a menu that asks nobody for a type."""
+        return 1 - self.strategic_share if (menu.meant_for >= 0).any() else 0.0
+
+
+STRATEGIC = Conduct()
