@@ -1,0 +1,112 @@
+"""The check that flows are an equilibrium, whoever produced them."""
+
+import numpy as np
+
+from ..agents.catalogue import Catalogue
+from ..agents.conduct import STRATEGIC, Conduct
+from ..market import Menu, Slot
+from ..market.arrays import Bools, Floats, Sparse, owners, ratio, sum_by
+from .equilibrium import FEASIBILITY, TOLERANCE, Certificate, Equilibrium, Status
+from .traffic import Traffic
+
+
+def certify(
+    slot: Slot,
+    menu: Menu,
+    drivers_per_h: Sparse,
+    *,
+    honest_per_h: Floats | None = None,
+    conduct: Conduct = STRATEGIC,
+    tolerance: float = TOLERANCE,
+) -> Certificate:
+    """Measure flows of (types, options) against every option, used or not, and against leaving.
+
+    The gap is Σ flow × regret ÷ Σ flow × |reward − utility|, over all drivers, leavers included.
+    """
+    honest = np.zeros(len(slot.types)) if honest_per_h is None else honest_per_h
+    return judge(Catalogue(slot, menu, conduct), drivers_per_h, honest, tolerance).certificate
+
+
+def judge(
+    catalogue: Catalogue,
+    drivers_per_h: Sparse,
+    honest_per_h: Floats,
+    tolerance: float,
+    *,
+    otherwise: Status = Status.STALLED,
+    steps: int = 0,
+    history: tuple[float, ...] = (),
+) -> Equilibrium:
+    """A solver's flows with their certificate, which alone decides whether they converged."""
+    traffic = Traffic.of(catalogue.slot, catalogue.menu, drivers_per_h)
+    gap, violation = _measure(catalogue, drivers_per_h, honest_per_h, traffic)
+    certificate = Certificate(gap, violation, tolerance)
+    status = Status.CONVERGED if certificate.holds else otherwise
+    return Equilibrium(
+        drivers_per_h, honest_per_h, traffic.wait_h, certificate, status, steps, history
+    )
+
+
+def open_options(catalogue: Catalogue, traffic: Traffic) -> Bools:
+    """(options,): those that one more driver could still buy."""
+    slot, menu = catalogue.slot, catalogue.menu
+    if slot.waiting != "capacity":
+        return catalogue.in_service
+    full = traffic.load_kw >= slot.deliverable_kw * (1 - FEASIBILITY)
+    spent = traffic.sold_per_h >= menu.quota_per_h * (1 - FEASIBILITY)
+    return ~spent & menu.avoids(full)
+
+
+def _measure(
+    catalogue: Catalogue, drivers_per_h: Sparse, honest: Floats, traffic: Traffic
+) -> tuple[float, float]:
+    slot, menu, types = catalogue.slot, catalogue.menu, len(catalogue.slot.types)
+    used = drivers_per_h.data != 0
+    flow = drivers_per_h.data[used]
+    bought = catalogue.offers(
+        owners(drivers_per_h.indptr)[used], drivers_per_h.indices[used].astype(np.int64)
+    )
+    honest_flow = honest[bought.type] * bought.own
+    honest_arrivals = slot.arrivals_per_h * catalogue.conduct.honest_share(menu)
+    strategic_left = slot.arrivals_per_h - honest_arrivals
+    strategic_left -= sum_by(bought.type, flow - honest_flow, types)
+    honest_left = honest_arrivals - honest
+
+    barred = ~catalogue.may_buy(bought.type, bought.option) | ~catalogue.in_service[bought.option]
+    arrivals = slot.arrivals_per_h
+    breaches = [
+        _share(np.maximum(honest_flow - flow, abs(flow) * barred), arrivals[bought.type]),
+        _share(honest - sum_by(bought.type, honest_flow, types), arrivals),
+        _share(-np.minimum(np.minimum(strategic_left, honest_left), honest), arrivals),
+    ]
+    if slot.waiting == "capacity":
+        breaches.append(_share(traffic.load_kw - slot.deliverable_kw, slot.deliverable_kw))
+        limited = np.isfinite(menu.quota_per_h)
+        quota = menu.quota_per_h[limited]
+        breaches.append(_share(traffic.sold_per_h[limited] - quota, quota))
+    violation = float(np.max(breaches))
+    if not (np.isfinite(traffic.wait_h).all() and np.isfinite(bought.cost).all()):
+        return np.inf, violation
+
+    is_open, option_wait = open_options(catalogue, traffic), menu.expected(traffic.wait_h)
+    cost = bought.cost_with(slot, option_wait)
+    best = catalogue.best_cost(is_open, option_wait)
+    honest_best = catalogue.honest_cost(is_open, option_wait)
+    regret = spent = 0.0
+    for drivers, pays, could_pay in (
+        (flow - honest_flow, cost, best[bought.type]),
+        (honest_flow, cost, honest_best[bought.type]),
+        (strategic_left, slot.reward, best),
+        (honest_left, slot.reward, honest_best),
+    ):
+        regret += float((np.maximum(drivers, 0) * np.maximum(pays - could_pay, 0)).sum())
+        spent += float((np.maximum(drivers, 0) * abs(pays)).sum())
+    if not spent:
+        return (np.inf if regret else 0.0), violation
+    return regret / spent, violation
+
+
+def _share(excess: Floats, limit: Floats) -> float:
+    """The greatest excess as a share of its limit; any excess over a limit of zero counts as 1."""
+    over = ~(excess <= 0)
+    return float(ratio(excess[over], limit[over], 1.0).max(initial=0.0))

@@ -1,0 +1,45 @@
+"""What every solver returns."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from ..market.arrays import Floats, Sparse
+
+TOLERANCE = 1e-9
+FEASIBILITY = 1e-9  # a limit counts as met, or as reached, within this share of it
+
+
+class Status(Enum):
+    """How a solver ended."""
+
+    CONVERGED = "no driver gains more than the tolerance by switching"
+    OUT_OF_STEPS = "the gap was still falling; raise max_steps"
+    STALLED = "the gap stopped falling; try a smaller step or another solver"
+    CYCLING = "drivers swap back and forth for ever; try a smaller step or another solver"
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """How far some flows are from an equilibrium."""
+
+    gap: float  # what drivers could save by switching, as a share of their costs
+    violation: float  # the worst breach of arrivals, eligibility, quota or capacity, as a share
+    tolerance: float
+
+    @property
+    def holds(self) -> bool:
+        """Whether the flows are feasible and the gap is within the tolerance."""
+        return self.gap <= self.tolerance and self.violation <= FEASIBILITY
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """Where drivers settled, or where the solver stopped: see `status`."""
+
+    drivers_per_h: Sparse  # (types, options); honest and strategic together
+    honest_per_h: Floats  # (types,); the honest among those on the type's own option
+    wait_h: Floats  # (stations,); at these very flows
+    certificate: Certificate
+    status: Status
+    steps: int
+    history: tuple[float, ...] = ()  # the gap after each step of an iteration

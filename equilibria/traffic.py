@@ -1,0 +1,33 @@
+"""What flows on options mean for the stations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..market import Menu, Slot
+from ..market.arrays import Floats, Sparse, owners, sum_by
+from ..market.waiting import wait_h
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """Sales, loads and waits."""
+
+    sold_per_h: Floats  # (options,)
+    load_kw: Floats  # (stations,)
+    wait_h: Floats  # (stations,)
+
+    @classmethod
+    def of(cls, slot: Slot, menu: Menu, drivers_per_h: Sparse) -> Traffic:
+        """The traffic when types buy options at these rates."""
+        option, flow = drivers_per_h.indices, drivers_per_h.data
+        energy = slot.energy_kwh[owners(drivers_per_h.indptr)]
+        leg_of, station = owners(menu.routing.indptr), menu.routing.indices
+
+        def at_stations(weight: Floats) -> Floats:
+            by_leg = menu.routing.data * sum_by(option, weight, len(menu))[leg_of]
+            return sum_by(station, by_leg, len(slot.stations))
+
+        load = at_stations(flow * energy)
+        wait = wait_h(slot, load, at_stations(flow * energy**2))
+        return cls(sum_by(option, flow, len(menu)), load, wait)
