@@ -1,1 +1,40 @@
-"""Test how a network of public EV fast chargers should be priced."""
+"""Test how a network of public EV fast chargers should be priced.
+
+A mechanism posts a menu, drivers best-respond to it, and the equilibrium is scored.
+"""
+
+from chargemenu.agents.conduct import Conduct
+from chargemenu.equilibria.certificate import certify
+from chargemenu.equilibria.equilibrium import Equilibrium, Status
+from chargemenu.equilibria.linear import SolverError
+from chargemenu.equilibria.score import score
+from chargemenu.equilibria.solve import solve
+from chargemenu.equilibria.solver import Solver
+from chargemenu.market import InputError, InputWarning, Menu, Scenario, ScenarioError, Slot
+from chargemenu.market.city import city
+from chargemenu.mechanisms.profit import profit
+from chargemenu.mechanisms.self_routing import self_routing
+from chargemenu.mechanisms.welfare import welfare
+from chargemenu.studies.compare import compare
+
+__all__ = [
+    "Conduct",
+    "Equilibrium",
+    "InputError",
+    "InputWarning",
+    "Menu",
+    "Scenario",
+    "ScenarioError",
+    "Slot",
+    "Solver",
+    "SolverError",
+    "Status",
+    "certify",
+    "city",
+    "compare",
+    "profit",
+    "score",
+    "self_routing",
+    "solve",
+    "welfare",
+]

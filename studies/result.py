@@ -9,6 +9,7 @@ from html import escape
 import pandas as pd
 
 from ..market import Scenario
+from .display import shown
 
 Progress = Callable[[int, int], None]
 """Told the work done and the work in all, after each piece."""
@@ -38,7 +39,7 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n".join(
-            [self.finding, self.headline.to_string(index=False, max_rows=30), *self.notes]
+            [self.finding, shown(self.headline).to_string(index=False, max_rows=30), *self.notes]
         )
 
     def _repr_html_(self) -> str:
@@ -46,7 +47,7 @@ class Result:
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{escape(self.finding)}</strong></p>"
-            + self.headline.to_html(index=False, max_rows=30, border=0, na_rep="")
+            + shown(self.headline).to_html(index=False, max_rows=30, border=0)
             + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
             + f"<p>Tables: {', '.join(self.tables)}</p></div>"
         )

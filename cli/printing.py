@@ -1,0 +1,123 @@
+"""Tables, JSON, progress and complaints on the terminal. Users' names are never read as markup."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rich.progress
+import typer
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..files.results import write
+from ..studies.display import shown
+from ..studies.result import Progress, Result
+
+BAD_INPUT, NO_EQUILIBRIUM = 2, 3
+_MOST_ROWS = 30
+_BULK = ("flows", "menu", "types", "visits")  # a row per type or driver: only for --out
+
+
+def finish(result: Result, *, as_json: bool, out: Path | None) -> None:
+    """End a study's command: write, print, and exit with 3 if no equilibrium was reached."""
+    if out is not None:
+        write(result, out)
+    if as_json:
+        words = {"finding": result.finding, "notes": result.notes, "settled": result.settled}
+        tables = {name: table for name, table in result.tables.items() if name not in _BULK}
+        print_json({"scenario": result.scenario.name, **words, **tables})
+    else:
+        say(result.finding, style="bold")
+        print_table(result.headline)
+        for note in result.notes:
+            say(note)
+        if out is not None:
+            say(f"Wrote the tables and {out / 'report.html'}")
+    if not result.settled:
+        raise typer.Exit(NO_EQUILIBRIUM)
+
+
+def say(text: str, *, style: str = "") -> None:
+    """Print one paragraph."""
+    Console().print(Text(_printable(text), style), soft_wrap=True)
+
+
+def complain(kind: str, text: str) -> None:
+    """Print an error or a warning on standard error."""
+    label = (f"{kind}: ", "bold red" if kind == "error" else "yellow")
+    Console(stderr=True).print(Text.assemble(label, _printable(text)), soft_wrap=True)
+
+
+def print_table(frame: pd.DataFrame) -> None:
+    """Print a table's first rows, never cutting a figure short to fit the terminal."""
+    if frame.empty:
+        return
+    console, text = Console(), shown(frame.head(_MOST_ROWS)).map(_printable)
+    right = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+    rows = [[str(name) for name in text], *text.to_numpy().tolist()]
+    if console.is_terminal and _width(rows) > console.width:
+        turned = [list(row) for row in zip(*rows, strict=True)]
+        if _width(turned) <= console.width:
+            rows, right = turned, [False] + [True] * len(text)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name, is_right in zip(rows[0], right, strict=True):
+        table.add_column(Text(name), justify="right" if is_right else "left", no_wrap=True)
+    for row in rows[1:]:
+        table.add_row(*map(Text, row))
+    Console(width=max(console.width, _width(rows))).print(table)
+    if len(frame) > _MOST_ROWS:
+        say(f"… and {len(frame) - _MOST_ROWS:,} more rows; --out or --json gives them all.")
+
+
+def print_json(content: object) -> None:
+    """Print strict JSON: tables become lists of records, and blanks and infinities null."""
+    print(json.dumps(_plain(content), indent=1, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(work: str) -> Iterator[Progress]:
+    """A bar on standard error, which is shown only on a terminal and vanishes when done."""
+    with rich.progress.Progress(
+        rich.progress.SpinnerColumn(),
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.MofNCompleteColumn(),
+        rich.progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task(work, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _width(rows: list[list[str]]) -> int:
+    return sum(max(map(cell_len, column)) + 2 for column in zip(*rows, strict=True))
+
+
+def _printable(text: str) -> str:
+    """Without the control characters by which a name could drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -1,0 +1,179 @@
+"""Mechanisms side by side, each scored at the equilibrium that drivers reach."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..equilibria.equilibrium import FEASIBILITY, Equilibrium
+from ..equilibria.solver import DEFAULT_SOLVER, Solver
+from ..market import Scenario, Slot
+from ..market.arrays import Floats
+from ..mechanisms.registry import Named, Specs, resolve_all
+from .display import amount
+from .outcome import UNSETTLED, Outcome, caveats, totals
+from .result import Progress, Result
+from .slots import SlotChoice, over_slots, pick
+from .tables import Columns, Table, flow_columns, line_columns, menu_columns, station_columns
+
+DEFAULT_MECHANISMS = ("self-routing", "welfare", "profit")
+_DETAIL = ("flows", "menu", "stations", "lines", "convergence")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """The result of `compare`."""
+
+    scores: pd.DataFrame
+    slot_scores: pd.DataFrame
+    types: pd.DataFrame
+    flows: pd.DataFrame
+    menu: pd.DataFrame
+    stations: pd.DataFrame
+    lines: pd.DataFrame
+    convergence: pd.DataFrame
+
+    @property
+    def headline(self) -> pd.DataFrame:
+        """The scores with their evidence."""
+        return self.scores.drop(columns=["objective", "planned"])
+
+
+@dataclass(frozen=True, eq=False)
+class _Played:
+    """One mechanism in one slot, as the tables need it."""
+
+    scores: dict[str, float | str]
+    by_type: Floats  # (4, types); arrivals, served, payment, surplus
+    detail: dict[str, Columns]
+
+
+def compare(
+    scenario: Scenario,
+    mechanisms: Specs = DEFAULT_MECHANISMS,
+    *,
+    slots: SlotChoice = None,
+    ignore_lines: bool = False,
+    time_limit_s: float | None = None,
+    solver: Solver = DEFAULT_SOLVER,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Post each mechanism's menu in every slot, let drivers settle, and score the outcome.
+
+    A mechanism is a name, `file.py:function`, or a function from a `Slot` to a `Menu`; a
+    dictionary of them sets their names. With `ignore_lines`, menus are designed as if lines had
+    no limits, and the overload is still scored. `time_limit_s` is for each menu.
+    """
+    named, labels = resolve_all(mechanisms, time_limit_s=time_limit_s), pick(scenario, slots)
+    job = partial(_play, named, ignore_lines, solver)
+    rows: list[list[dict[str, float | str]]] = [[] for _ in named]
+    by_type = np.zeros((len(named), 4, len(scenario.fixed.types)))
+    detail = [{table: Table() for table in _DETAIL} for _ in named]
+    every_slot = over_slots(job, scenario, labels, executor=executor, progress=progress)
+    for label, results in zip(labels, every_slot, strict=True):
+        for n, played in enumerate(results):
+            keys = {"mechanism": named[n].name, "slot": label}
+            rows[n].append({**keys, **played.scores})
+            by_type[n] += played.by_type
+            for table, columns in played.detail.items():
+                detail[n][table].add(columns, **keys)
+
+    types = Table()
+    for mechanism, sums in zip(named, by_type, strict=True):
+        columns = dict(zip(("arrivals", "served", "payment", "surplus"), sums, strict=True))
+        types.add({"type": scenario.fixed.types, **columns}, mechanism=mechanism.name)
+    for later in detail[1:]:
+        for table in _DETAIL:
+            detail[0][table].extend(later[table])
+    frames = {table: detail[0][table].frame() for table in _DETAIL}
+    slot_scores = pd.DataFrame([row for mechanism in rows for row in mechanism])
+    scores = totals(slot_scores, ["mechanism"])
+    return Comparison(
+        scenario=scenario,
+        study="compare",
+        settings={
+            "mechanisms": [mechanism.name for mechanism in named],
+            "slots": None if slots is None else labels,
+            "ignore_lines": ignore_lines,
+            "time_limit_s": time_limit_s,
+            "solver": asdict(solver),
+        },
+        finding=_finding(scores, scenario.currency, anyone_came=bool(by_type[0, 0].any())),
+        notes=(*caveats(slot_scores), *_beyond_capacity(frames["stations"])),
+        settled=not scores["status"].isin(UNSETTLED).any(),
+        scores=scores,
+        slot_scores=slot_scores,
+        types=types.frame(),
+        **frames,
+    )
+
+
+def _play(
+    mechanisms: Sequence[Named], ignore_lines: bool, solver: Solver, slots: Iterable[Slot]
+) -> Iterator[list[_Played]]:
+    previous: dict[str, Equilibrium] = {}
+    for slot in slots:
+        results = []
+        for mechanism in mechanisms:
+            menu = mechanism(slot.without_line_limits() if ignore_lines else slot)
+            outcome = Outcome.of(slot, menu, solver=solver, start=previous.get(mechanism.name))
+            previous[mechanism.name] = outcome.equilibrium
+            results.append(_tabulate(outcome))
+        yield results
+
+
+def _tabulate(outcome: Outcome) -> _Played:
+    slot, menu, score = outcome.slot, outcome.menu, outcome.score
+    arrivals, gaps = slot.arrivals_per_h * slot.hours, np.array(outcome.equilibrium.history)
+    return _Played(
+        outcome.scores(),
+        np.array([arrivals, score.type_served, score.type_payment, score.type_surplus]),
+        {
+            "flows": flow_columns(slot, menu, score),
+            "menu": menu_columns(slot, menu),
+            "stations": station_columns(slot, score),
+            "lines": line_columns(slot, score),
+            "convergence": {"step": np.arange(len(gaps)), "gap": gaps},
+        },
+    )
+
+
+def _finding(scores: pd.DataFrame, currency: str, *, anyone_came: bool) -> str:
+    if not anyone_came:
+        return "Nobody charges, because no drivers arrive."
+    settled = scores[~scores["status"].isin(UNSETTLED)].set_index("mechanism")
+    if settled.empty:
+        return "No equilibrium was reached, so these scores are only where the solver stopped."
+    if not (settled["served"] > 0).any():
+        return "Nobody charges, because no open option is worth its cost to any driver."
+
+    def leader(column: str) -> str:
+        values = settled[column]
+        names = values.index[values >= values.max() - 1e-9 * values.abs().max()]
+        verb = "gives" if len(names) == 1 else "give"
+        return f"{' and '.join(names)} {verb} the most {column} ({money(values.max())})"
+
+    def money(value: float) -> str:
+        return f"{amount(value)} {currency}".strip()
+
+    clauses = [leader("welfare"), leader("profit")]
+    if len(settled) == 1:
+        name, row = settled.index[0], settled.iloc[0]
+        clauses = [f"{name} gives welfare {money(row.welfare)} and profit {money(row.profit)}"]
+    if (overload := settled["overload_kwh"]).any():
+        clauses.append(f"{overload.idxmax()} overloads the feeder by {amount(overload.max())} kWh")
+    return f"At equilibrium, {'; '.join(clauses)}."
+
+
+def _beyond_capacity(stations: pd.DataFrame) -> Iterator[str]:
+    over = stations[stations["load_kw"] > stations["deliverable_kw"] * (1 + 10 * FEASIBILITY)]
+    for name, rows in over.groupby("mechanism", sort=False):
+        share = rows["load_kw"] / rows["deliverable_kw"]
+        yield (
+            f"{name} loads {rows['station'].nunique():,} of the stations beyond capacity, up to "
+            f"{share.max():.0%} of it at {rows['station'].iloc[share.argmax()]}."
+        )

@@ -1,0 +1,101 @@
+"""A menu played in one slot, and the scores of many."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..agents.conduct import STRATEGIC, Conduct
+from ..equilibria.equilibrium import Equilibrium, Status
+from ..equilibria.score import Score, score
+from ..equilibria.solve import solve
+from ..equilibria.solver import DEFAULT_SOLVER, Solver
+from ..market import Menu, Slot
+from .display import amount
+
+TOTALS = ("welfare", "profit", "driver_surplus", "served", "travel_cost", "overload_kwh")
+UNSETTLED = ("out_of_steps", "stalled", "cycling")
+_BEST_TO_WORST = ("converged", "optimal", "local", "time_limit", *UNSETTLED)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What became of one menu in one slot."""
+
+    slot: Slot
+    menu: Menu
+    equilibrium: Equilibrium
+    score: Score
+
+    @classmethod
+    def of(
+        cls,
+        slot: Slot,
+        menu: Menu,
+        *,
+        conduct: Conduct = STRATEGIC,
+        solver: Solver = DEFAULT_SOLVER,
+        start: Equilibrium | None = None,
+    ) -> Outcome:
+        """Let drivers settle against the menu, and score where they do."""
+        equilibrium = solve(slot, menu, conduct=conduct, solver=solver, start=start)
+        return cls(slot, menu, equilibrium, score(slot, menu, equilibrium.drivers_per_h))
+
+    @property
+    def status(self) -> str:
+        """Why there is no equilibrium; or else how good the design is, or just `converged`."""
+        if self.equilibrium.status is Status.CONVERGED and self.menu.design:
+            return self.menu.design.status
+        return self.equilibrium.status.name.lower()
+
+    def scores(self) -> dict[str, float | str]:
+        """The columns of `scores`, without `mechanism`."""
+        design, hours = self.menu.design, self.slot.hours
+        return {
+            **{name: getattr(self.score, name) for name in TOTALS},
+            "max_line_loading": self.score.max_line_loading,
+            "gap": self.equilibrium.certificate.gap,
+            "bound": design.bound * hours if design else np.nan,
+            "status": self.status,
+            "objective": design.objective if design else "",
+            "planned": design.planned * hours if design else np.nan,
+        }
+
+
+def totals(slot_scores: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    """Scores over all slots: sums, but the worst line loading, gap and status.
+
+    Columns other than those of `Outcome.scores` are summed too, except `slot`.
+    """
+    table = slot_scores.drop(columns="slot")
+    table["status"] = table["status"].map({word: n for n, word in enumerate(_BEST_TO_WORST)})
+    groups = table.groupby(list(by), sort=False)
+    worst = ["max_line_loading", "gap", "status", "objective"]
+    summed = [name for name in table if name not in {*by, *worst}]
+    # A bound that is missing in any slot leaves no bound on the total.
+    sums = groups[summed].sum().where(groups[summed].count().eq(groups.size(), axis=0))
+    total = pd.concat([sums, groups[worst].max()], axis=1).reset_index()[list(table)]
+    total["status"] = [_BEST_TO_WORST[n] for n in total["status"]]
+    return total
+
+
+def caveats(slot_scores: pd.DataFrame, by: str = "mechanism") -> list[str]:
+    """A sentence for each way in which some scores fall short of being proved."""
+    notes = []
+    for (name, status), rows in slot_scores.groupby([by, "status"], sort=False):
+        who = name if by == "mechanism" else f"{by} {name}"
+        where = f"slot {rows['slot'].iloc[0]}" if len(rows) == 1 else f"{len(rows):,} slots"
+        if status in UNSETTLED:
+            notes.append(
+                f"{who} reached no equilibrium in {where} (gap up to {rows['gap'].max():.1e}): "
+                f"{Status[str(status).upper()].value}."
+            )
+        elif status in ("local", "time_limit"):
+            why = "ran out of time" if status == "time_limit" else "is not proved optimal"
+            room = (rows["bound"] - rows["planned"]).sum(skipna=False)
+            more = f"; its {rows['objective'].iloc[0]} could be up to {amount(room)} higher"
+            notes.append(f"{who} {why} in {where}{more if np.isfinite(room) else ''}.")
+    return notes

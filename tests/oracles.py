@@ -1,0 +1,148 @@
+"""The model written a second time, plainly, with none of the package's solvers or sparse data."""
+
+import numpy as np
+from pyscipopt import Model, quicksum
+from scipy.optimize import linprog
+
+
+def worth_table(slot):
+    """(types, stations): reward + amenity − value of time × detour; nan off the route."""
+    reach = slot.reach
+    table = np.full((len(slot.types), len(slot.stations)), np.nan)
+    for k, q, detour, amenity in zip(
+        reach.type, reach.station, reach.detour_h, reach.amenity, strict=True
+    ):
+        table[k, q] = slot.reward[k] + amenity - slot.value_of_time[k] * detour
+    return table
+
+
+def deliverable(slot):
+    plugs = np.nan_to_num(slot.plugs * slot.plug_kw, nan=np.inf)
+    return np.minimum(slot.capacity_kw + slot.solar_kw, plugs)
+
+
+def line_flows(slot):
+    """The base flows, the flow per kW at each station, and the limits, from voltage angles."""
+    feeder = slot.feeder
+    incidence = np.zeros((len(feeder.lines), len(feeder.buses)))
+    for line, ends in enumerate(zip(feeder.to_bus, feeder.from_bus, strict=True)):
+        incidence[line, ends] = 1, -1
+    incidence[:, feeder.is_supply] = 0
+    per_angle = incidence / np.nan_to_num(feeder.reactance, nan=1.0)[:, None]
+    per_bus = per_angle @ np.linalg.pinv(incidence.T @ per_angle)
+    per_station = np.column_stack([per_bus, np.zeros(len(per_bus))])[:, feeder.station_bus]
+    base = per_bus @ slot.base_load_kw
+    return base, per_station.round(13), np.maximum(feeder.limit_kw, abs(base))
+
+
+def may_buy(slot, k, t):
+    """The paper's rule: no more energy than type t, and every station of its route."""
+    reachable = ~np.isnan(worth_table(slot))
+    return slot.energy_kwh[k] <= slot.energy_kwh[t] and (reachable[k] >= reachable[t]).all()
+
+
+def optimal_welfare(slot):
+    """The welfare LP in dense form, over flows and grid draws."""
+    worth = worth_table(slot)
+    n, m = worth.shape
+    served, load = np.kron(np.eye(n), np.ones(m)), np.kron(slot.energy_kwh, np.eye(m))
+    base, per_station, limit = line_flows(slot)
+    no_flows = np.zeros((len(base), n * m))
+    rows = np.block(
+        [
+            [served, np.zeros((n, m))],
+            [load, np.zeros((m, m))],
+            [load, -np.eye(m)],
+            [-load, np.eye(m)],
+            [no_flows, per_station],
+            [no_flows, -per_station],
+        ]
+    )
+    limits = [slot.arrivals_per_h, deliverable(slot), slot.solar_kw, np.zeros(m)]
+    found = linprog(
+        np.concatenate([-np.nan_to_num(worth).ravel(), slot.price_per_kwh]),
+        rows,
+        np.concatenate([*limits, limit - base, limit + base]),
+        bounds=[(0, 0 if np.isnan(w) else None) for w in worth.ravel()]
+        + [(0, c) for c in slot.capacity_kw],
+    )
+    assert found.status == 0
+    return -found.fun
+
+
+def bilinear_profit(slot, *, gap=1e-6, time_limit_s=600.0):
+    """The paper's profit problem in prices, lotteries and admitted shares, by SCIP.
+
+    Returns the best profit found and SCIP's bound.
+    """
+    worth = worth_table(slot)
+    types = np.flatnonzero(slot.arrivals_per_h > 0)
+    route = {k: np.flatnonzero(~np.isnan(worth[k])) for k in types}
+    stations, big = range(len(slot.stations)), 4 * np.nanmax(abs(worth)) + 1
+    model = Model()
+    model.hideOutput()
+    model.setParams({"limits/gap": gap, "limits/time": time_limit_s, "numerics/feastol": 1e-7})
+    lottery = {(k, q): model.addVar(ub=1) for k in types for q in route[k]}
+    admitted = {pair: model.addVar(ub=1) for pair in lottery}
+    rent = {k: model.addVar(ub=big) for k in types}
+
+    def value(k, t):
+        return quicksum(worth[k, q] * lottery[t, q] for q in route[t])
+
+    for k in types:
+        offered, whole, share = model.addVar(vtype="B"), model.addVar(vtype="B"), model.addVar(ub=1)
+        model.addCons(quicksum(lottery[k, q] for q in route[k]) == offered)
+        model.addCons(quicksum(admitted[k, q] for q in route[k]) == share)
+        model.addCons(share <= offered)
+        model.addCons(share >= whole)
+        model.addCons(rent[k] <= big * whole)
+        for q in route[k]:
+            model.addCons(admitted[k, q] == share * lottery[k, q])
+        for t in types:
+            fits = slot.energy_kwh[k] <= slot.energy_kwh[t] and set(route[t]) <= set(route[k])
+            if t != k and fits:
+                model.addCons(rent[k] >= value(k, t) - (value(t, t) - rent[t]))
+
+    kw = slot.arrivals_per_h * slot.energy_kwh
+    grid = [model.addVar(ub=slot.capacity_kw[q]) for q in stations]
+    for q in stations:
+        load = quicksum(kw[k] * admitted[k, q] for k in types if (k, q) in admitted)
+        model.addCons(load + 0 * grid[q] <= deliverable(slot)[q])
+        model.addCons(grid[q] <= load)
+        model.addCons(grid[q] >= load - slot.solar_kw[q])
+    for base, per_station, limit in zip(*line_flows(slot), strict=True):
+        flow = quicksum(per_station[q] * grid[q] for q in stations)
+        model.addCons(flow <= limit - base)
+        model.addCons(flow >= -limit - base)
+    model.setObjective(
+        quicksum(slot.arrivals_per_h[k] * worth[k, q] * admitted[k, q] for k, q in admitted)
+        - quicksum(slot.arrivals_per_h[k] * rent[k] for k in types)
+        - quicksum(slot.price_per_kwh[q] * grid[q] for q in stations),
+        "maximize",
+    )
+    model.optimize()
+    return model.getPrimalbound(), model.getDualbound()
+
+
+def utilities(slot, menu, wait_h=None):
+    """(types, options): each option's utility, option by option; -inf where it is barred."""
+    worth, lottery = worth_table(slot), menu.routing.toarray()
+    hours = np.zeros(worth.shape) + (0 if wait_h is None else wait_h)
+    if slot.waiting == "queue":
+        hours += np.outer(slot.energy_kwh, slot.plugs / np.maximum(deliverable(slot), 1e-300))
+    table = np.full((len(slot.types), len(menu)), -np.inf)
+    for k, o in np.ndindex(table.shape):
+        used, meant = lottery[o] > 0, menu.meant_for[o]
+        needed = used if meant < 0 else ~np.isnan(worth[meant])
+        if slot.energy_kwh[k] <= menu.max_kwh[o] and not np.isnan(worth[k, needed]).any():
+            visit = lottery[o, used] @ (worth[k] - slot.value_of_time[k] * hours[k])[used]
+            table[k, o] = visit - menu.fee[o] - menu.per_kwh[o] * slot.energy_kwh[k]
+    return table
+
+
+def greatest_temptation(slot, menu, wait_h=None):
+    """The most that any arriving type gains over its own option, by lying or by leaving."""
+    table = utilities(slot, menu, wait_h)
+    own = np.zeros(len(slot.types))
+    own[menu.meant_for] = table[menu.meant_for, np.arange(len(menu))]
+    return (table.max(axis=1, initial=0) - own)[slot.arrivals_per_h > 0].max(initial=0)
