@@ -10,6 +10,7 @@ from chargemenu.equilibria.linear import SolverError
 from chargemenu.equilibria.score import score
 from chargemenu.equilibria.solve import solve
 from chargemenu.equilibria.solver import Solver
+from chargemenu.files.scenarios import from_frames, load, save, shipped
 from chargemenu.market import InputError, InputWarning, Menu, Scenario, ScenarioError, Slot
 from chargemenu.market.city import city
 from chargemenu.mechanisms.profit import profit
@@ -32,9 +33,13 @@ __all__ = [
     "certify",
     "city",
     "compare",
+    "from_frames",
+    "load",
     "profit",
+    "save",
     "score",
     "self_routing",
+    "shipped",
     "solve",
     "welfare",
 ]

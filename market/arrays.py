@@ -3,7 +3,7 @@
 Ragged rows are stored as in a CSR matrix: row `i` holds entries `start[i]` to `start[i + 1]`.
 """
 
-from typing import TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,10 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Names: TypeAlias = NDArray[np.object_]
-Sparse: TypeAlias = "csr_array[np.float64, tuple[int, int]]"
+if TYPE_CHECKING:
+    Sparse: TypeAlias = csr_array[np.float64, tuple[int, int]]
+else:  # older SciPy cannot subscript the class
+    Sparse = csr_array
 
 
 def starts(counts: Ints) -> Ints:
