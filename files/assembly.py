@@ -130,6 +130,11 @@ def _reach(stations: Checked, drivers: Checked, routes: Checked | None) -> Reach
     length = np.bincount(stop_route, minlength=len(used))
     everywhere = np.flatnonzero(used == "")
     length[everywhere] = len(names)
+    if routes and len(routes.table) and not len(stop_route):
+        drivers.findings.remarks.append(
+            f"{routes.table.source} is not used, as no type in {drivers.table.source} takes any "
+            "of its routes. Name them there, in a column 'route'."
+        )
     if not length.all():
         known = routes.names["route"] if routes else names[:0]
         home = routes.table.source if routes else "any routes table (routes.csv)"

@@ -103,10 +103,10 @@ def check_numbers(table: Table, header: str, span: Span, unit: str, findings: Fi
             f"Give the values in {unit}."
         )
     with findings.noting():
-        values, faults = table.try_numbers(header, unit=unit)
+        values, faults = table.try_numbers(header, unit=unit, infinite=span.infinite)
         findings.faults += faults
     outside = (values < span.least) | (values > span.most)
-    wrong = outside | (abs(values) > LARGEST)
+    wrong = outside | ((abs(values) > LARGEST) & np.isfinite(values))
     if not wrong.any():
         return values
 

@@ -87,11 +87,10 @@ def _header_by_shape(head: Sequence[list[str]]) -> int:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    cells = [cell for cell in row if cell not in ("", "-")]
-    return bool(cells) and all(
+    return any(row) and all(
         len(cell) < 20
         and (re.fullmatch(r"\[\D*\]|\(\D*\)", cell) or set(words(cell)) <= _UNIT_WORDS)
-        for cell in cells
+        for cell in row
     )
 
 
@@ -99,8 +98,10 @@ def has_units_row(below: Sequence[list[str]]) -> bool:
     """Whether the first of the rows below a header gives units for the numbers under it."""
     if len(below) < 2 or not _is_units(below[0]):
         return False
+    if not "".join(below[0]).strip("-:"):  # no units, or the rule under a Markdown header
+        return True
     pairs = (pair for row in below[1:5] for pair in zip(below[0], row, strict=False))
-    return any(unit not in ("", "-") and parse_number(cell) for unit, cell in pairs)
+    return any(unit and parse_number(cell) for unit, cell in pairs)
 
 
 def with_headers(table: Table, headers: Sequence[str], columns: Sequence[Cells]) -> Table:

@@ -78,5 +78,7 @@ def words(text: str) -> list[str]:
 
 def is_unit_of(typed: str, header: str, unit: str) -> bool:
     """Whether a unit that was typed beside a number is the column's own."""
-    said, named = words(typed), words(header)
-    return not said or said in (words(unit), named[-len(said) :])
+    said, own, named = (
+        [word for word in words(text) if word != "per"] for text in (typed, unit, header)
+    )
+    return not said or said in (own, named[-len(said) :])

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path
@@ -28,6 +28,25 @@ def load(source: str | Path) -> Scenario:
     """
     findings = Findings()
     return _delivered(_read(locate(source), findings), findings)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkup:
+    """All that is wrong with a scenario, and all that its author should know."""
+
+    scenario: Scenario | None  # None if there are faults
+    faults: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def check(source: str | Path) -> Checkup:
+    """Read a scenario as `load` does, but return its faults and warnings instead of raising."""
+    findings = Findings()
+    try:
+        scenario = _read(locate(source), findings)
+    except InputError as error:
+        return Checkup(None, error.faults, ())
+    return Checkup(scenario, tuple(dict.fromkeys(findings.faults)), tuple(findings.remarks))
 
 
 def from_frames(
@@ -81,7 +100,7 @@ def save(scenario: Scenario, folder: str | Path, *, force: bool = False) -> None
     A scenario that is already there is replaced only with `force`. Other files are left alone.
     """
     folder = Path(folder)
-    earlier = [path.name for paths in _files_in(folder).values() for path in paths]
+    earlier = [path.name for paths in scenario_files(folder).values() for path in paths]
     if earlier and not force:
         raise InputError(
             f"{folder} already holds {', '.join(earlier)}. "
@@ -107,7 +126,7 @@ def locate(source: str | Path) -> Path:
     try:
         path = Path(source).expanduser()
         # A folder of results may well be named after the scenario, and must not hide it.
-        if str(source) in ours and not (path.is_dir() and "drivers" in scenario_files(path)):
+        if str(source) in ours and not _has_scenario(path):
             return ours[str(source)]
         if source != "" and path.exists():
             return path.parent if path.name == SETTINGS_FILE else path
@@ -118,6 +137,10 @@ def locate(source: str | Path) -> Path:
     raise ScenarioError(
         f"{str(source)!r} is not a folder, a workbook or a shipped scenario. {cure}"
     )
+
+
+def _has_scenario(folder: Path) -> bool:
+    return not scenario_files(folder).keys() <= {"stations", "lines"}  # results have these too
 
 
 def _read(path: Path, findings: Findings) -> Scenario | None:
@@ -138,7 +161,3 @@ def _with_slots(frame: pd.DataFrame) -> pd.DataFrame:
     if any(key(str(header)) == SLOT for header in frame.columns) or frame.index.nlevels > 1:
         return frame
     return frame.rename_axis(SLOT)
-
-
-def _files_in(folder: Path) -> dict[str, list[Path]]:
-    return scenario_files(folder) if folder.is_dir() else {}

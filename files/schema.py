@@ -23,10 +23,12 @@ class Span:
     words: str
     least: float = -inf
     most: float = inf
+    infinite: bool = False  # whether inf is one of them
 
 
 ANY = Span("any number")
 NOT_NEGATIVE = Span("0 or more", 0)
+UP_TO_INFINITY = Span("0 or more, or inf", 0, infinite=True)
 POSITIVE = Span("above 0", 5e-324)
 
 
@@ -112,7 +114,7 @@ LINES = Listing(
         Column("line", "Its name."),
         Column("from_bus", "The end from which flow counts as positive."),
         Column("to_bus", "The other end."),
-        Column("limit_kw", "The most that it may carry, either way.", NOT_NEGATIVE, "kW"),
+        Column("limit_kw", "The most that it may carry, either way.", UP_TO_INFINITY, "kW"),
         Column("reactance", "In any one unit.", NOT_NEGATIVE, "ohm", "not on a loop"),
     ),
 )

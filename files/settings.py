@@ -45,10 +45,6 @@ class Settings:
         )
 
 
-class NewerFormat(ScenarioError):
-    """A scenario from a later release, whose other faults may be no faults at all."""
-
-
 def read_settings_file(path: Path, findings: Findings | None = None) -> dict[str, object]:
     """The keys of a TOML file, unchecked. `findings` is told if its encoding was guessed."""
     with opening(path, path.name):
@@ -103,7 +99,8 @@ def check_settings(
                 shown = quoted(value) if isinstance(value, str) else str(value)[:80]
                 findings.faults.append(f"{source}: {name} is {shown}. {cure}")
     if values.get("format", FORMAT) > FORMAT:
-        raise NewerFormat(
+        # Raised at once, since what looks like a fault here may be sound in that format.
+        raise ScenarioError(
             f"{source}: format is {values['format']}, but this release reads formats up to "
             f"{FORMAT}. Upgrade chargemenu."
         )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..market.arrays import Ints
 from .dates import AmbiguousDate, Times, is_date, parse_times
 from .findings import Findings, listed
-from .table import Table
+from .table import Table, text_of
 
 # Between them, these change their clocks at the local times at which nearly all others do.
 _ZONES = (
@@ -23,7 +23,7 @@ _ZONES = (
 )  # fmt: skip
 _AGAIN = " (2)"  # marks the second of two hours that the clock shows alike
 _HOUR = re.compile(r"([01]?\d|2[0-3])(?:[.,]0+|:00(?::00)?)?")
-_WHOLE = re.compile(r"(\d+)[.,]0+")
+_REFORMATTED = re.compile(r"\d{1,6}\.0+|\d(\.\d+)?[eE]\+0?[0-5]")  # 12 as 12.0 or 1.2E+01
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?)?")
 _ONE_HOUR = np.timedelta64(3600, "s")
 
@@ -78,8 +78,8 @@ def _axes(columns: Sequence[tuple[Table, str]]) -> list[Axis]:
 
 def _axis(table: Table, header: str, guess: bool | None) -> Axis:
     labels: list[str] = table.names(header).tolist()
-    if all(whole := [_WHOLE.fullmatch(label) for label in labels]):
-        labels = [found[1] for found in whole if found]
+    if all(_REFORMATTED.fullmatch(label.replace(",", ".")) for label in labels):
+        labels = [text_of(float(label.replace(",", "."))) for label in labels]
     if all(hours := [_HOUR.fullmatch(label) for label in labels]):
         return Axis(table, header, labels, None, [int(found[1]) for found in hours if found])
     stamps = [label.removesuffix(_AGAIN) for label in labels]

@@ -28,9 +28,10 @@ Found = tuple[dict[str, Table | None], Settings, str]
 def scenario_files(folder: Path) -> dict[str, list[Path]]:
     """The files of a folder that give each table, best first, and the settings as `scenario`."""
     files: dict[str, list[Path]] = {}
+    visible = _visible(folder)
     for suffix in (*_SUFFIXES, ".toml"):
         known = {key(name): name for name in (["scenario"] if suffix == ".toml" else TABLES)}
-        for path in _visible(folder):
+        for path in visible:
             if path.suffix.lower() == suffix and key(path.stem) in known:
                 files.setdefault(known[key(path.stem)], []).append(path)
     return files
@@ -139,6 +140,8 @@ def _check_size(name: str, path: Path) -> None:
 def _visible(folder: Path) -> list[Path]:
     try:
         return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except (FileNotFoundError, NotADirectoryError):
+        return []
     except OSError as error:
         raise ScenarioError(
             f"{folder} cannot be read: {error.strerror}. Check its permissions."

@@ -1,0 +1,27 @@
+"""`chargemenu check`."""
+
+import pandas as pd
+
+from ...files.scenarios import check
+from ...files.summary import summary
+from ...market import ScenarioError
+from .. import options
+from ..app import SCENARIOS, app
+from ..printing import complain, print_json, print_table, say
+
+
+@app.command("check", rich_help_panel=SCENARIOS)
+def check_command(scenario: options.ScenarioArgument, as_json: options.Json = False) -> None:
+    """Report all of a scenario's faults at once, without solving it."""
+    found = check(scenario)
+    size = summary(found.scenario) if found.scenario else None
+    for warning in found.warnings:
+        complain("warning", warning)
+    if as_json:
+        verdict = {"ok": not found.faults, "faults": found.faults, "warnings": found.warnings}
+        print_json({**verdict, "scenario": size})
+    elif size:
+        say(f"{scenario} has no faults.", style="bold")
+        print_table(pd.DataFrame([size]))
+    if found.faults:
+        raise ScenarioError(*found.faults)

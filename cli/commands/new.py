@@ -1,0 +1,65 @@
+"""`chargemenu new`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, cast
+
+import typer
+
+from ...files.starting import new
+from ...market import InputError, Scenario, Waiting
+from ...market.city import city
+from .. import options
+from ..app import SCENARIOS, app
+from ..printing import print_json, say
+
+_CITY = "A made-up city"
+
+
+@app.command("new", rich_help_panel=SCENARIOS)
+def new_command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the scenario.")],
+    source: Annotated[
+        str | None,
+        typer.Option("--from", metavar="SCENARIO", help="Copy this one, such as paper-day."),
+    ] = None,
+    size: Annotated[
+        str | None,
+        typer.Option(
+            "--city", metavar="TYPESxSTATIONS", help="Such as 1000x20.", rich_help_panel=_CITY
+        ),
+    ] = None,
+    waiting: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODEL", help="capacity (the default), queue or curve.", rich_help_panel=_CITY
+        ),
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(help="The same seed gives the same city (default 0).", rich_help_panel=_CITY),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a scenario to edit. Nothing is overwritten."""
+    if size is None and (waiting is not None or seed is not None):
+        raise InputError(
+            "--waiting and --seed describe a city. Add --city, or set waiting in scenario.toml."
+        )
+    if size is not None and source is not None:
+        raise InputError("--from and --city each give the scenario. Use one of them.")
+    new(folder, source=source if size is None else _city(size, waiting or "capacity", seed or 0))
+    if as_json:
+        print_json({"folder": folder})
+    else:
+        say(f"Wrote a scenario to {folder}. Edit its tables, then run:")
+        for command in ("check", "compare"):
+            say(f"  chargemenu {command} {shlex.quote(str(folder))}")
+
+
+def _city(size: str, waiting: str, seed: int) -> Scenario:
+    found = re.fullmatch(r"([0-9]{1,12})[xX×]([0-9]{1,12})", re.sub(r"[,_ ]", "", size))
+    if not found:
+        raise InputError(f"--city: {size!r} is not TYPESxSTATIONS. Write it like 1000x20.")
+    return city(int(found[1]), int(found[2]), waiting=cast(Waiting, waiting), seed=seed)

@@ -1,0 +1,49 @@
+"""A new scenario folder to edit."""
+
+import re
+from pathlib import Path
+
+from ..market import InputError, Scenario
+from .decoding import opening, read_text
+from .scenarios import load, locate, save, shipped
+from .schema import SETTINGS_FILE
+from .sources import scenario_files
+from .writing import staged
+
+_STARTER = "starter"
+_NOTES = ("*.md", "feeder.json")  # kept beside the tables, and not read with them
+
+
+def new(folder: str | Path, *, source: str | Path | Scenario | None = None) -> Path:
+    """Start a scenario in a folder, as a copy of `source` or of a small made-up network.
+
+    Nothing is ever overwritten. Returns the folder.
+    """
+    folder = Path(folder)
+    if present := [path.name for paths in scenario_files(folder).values() for path in paths]:
+        raise InputError(f"{folder} already holds {', '.join(present)}. Choose another folder.")
+    if isinstance(source, Scenario):
+        save(source, folder)
+    elif (origin := shipped()[_STARTER] if source is None else locate(source)).is_dir():
+        _copy(origin, folder)
+    else:
+        save(load(origin), folder)
+    return folder
+
+
+def _copy(origin: Path, folder: Path) -> None:
+    """Copy the files as they are, with their comments and notes."""
+    tables = scenario_files(origin)
+    settings = tables.pop("scenario", [])
+    if not tables:
+        raise InputError(f"{origin} holds no scenario. Name a folder with stations.csv in it.")
+    notes = [path for kind in _NOTES for path in origin.glob(kind) if path.is_file()]
+    with staged(folder) as stage:
+        for path in [best for best, *_ in tables.values()] + notes:
+            if not (folder / path.name).exists():
+                with opening(path, str(path)):
+                    content = path.read_bytes()
+                (stage / path.name).write_bytes(content)
+        if settings:  # without a name, the copy is called after its folder
+            text = re.sub(r"(?m)^name\s*=.*\n?", "", read_text(settings[0]))
+            (stage / SETTINGS_FILE).write_text(text, encoding="utf-8")
