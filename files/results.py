@@ -1,0 +1,172 @@
+"""A result as a folder: its tables, its report, and a record of the run."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal, TypedDict, cast
+
+import pandas as pd
+
+from ..market import InputError
+from ..studies.fingerprint import fingerprint, version
+from ..studies.result import Result
+from .layout import tidied, unguarded
+from .sources import scenario_files
+from .writing import staged, write_csv
+
+FORMAT = 1
+RECORD, REPORT = "run.json", "report.html"
+
+Kind = Literal["text", "number", "integer", "boolean"]
+_KINDS: dict[str, Kind] = {"f": "number", "i": "integer", "u": "integer", "b": "boolean"}
+_EXACT = ("text", "number")  # pandas would take 007 for a number, and 1.0 for an integer
+
+
+class Record(TypedDict):
+    """The content of run.json."""
+
+    format: int
+    version: str
+    study: str
+    scenario: str
+    currency: str
+    settings: Mapping[str, object]
+    seed: object
+    inputs_sha256: str
+    finding: str
+    notes: list[str]
+    settled: bool
+    tables: dict[str, dict[str, Kind]]
+
+
+def write(result: Result, folder: str | Path, *, report: bool = True) -> None:
+    """Write each table as `<table>.csv`, with `run.json` and, unless left out, `report.html`.
+
+    An earlier result in the folder is replaced all at once, or else not at all. Other files stay.
+    """
+    folder = Path(folder)
+    record = record_of(result)
+    with staged(folder, remove=_earlier_files(folder)) as stage:
+        for name, table in result.tables.items():
+            write_csv(table, stage / f"{name}.csv")
+        text = json.dumps(_strict(record), indent=1, ensure_ascii=False, allow_nan=False)
+        (stage / RECORD).write_text(text + "\n", encoding="utf-8", errors="replace")
+        if report:
+            from .report import page  # plotly is slow to import
+
+            (stage / REPORT).write_text(page(result, record), encoding="utf-8", errors="replace")
+
+
+def check_folder(folder: str | Path) -> None:
+    """Raise what `write` would raise about this folder, before any long work, and leave it be."""
+
+    class Tried(Exception):
+        pass
+
+    _earlier_files(Path(folder))
+    try:
+        with staged(folder):
+            raise Tried
+    except Tried:
+        pass
+
+
+def read_tables(folder: str | Path) -> dict[str, pd.DataFrame]:
+    """The tables of a folder of results, by name. Names stay text, and figures are exact."""
+    folder = Path(folder)
+    record = _stored_record(folder)
+    if record is None:
+        raise InputError(f"{folder} has no {RECORD}. Name a folder that --out or write made.")
+    return {name: _table(folder / f"{name}.csv", kinds) for name, kinds in record["tables"].items()}
+
+
+def record_of(result: Result) -> Record:
+    """What it takes to repeat a run, and to read its tables."""
+    return {
+        "format": FORMAT,
+        "version": version(),
+        "study": result.study,
+        "scenario": result.scenario.name,
+        "currency": result.scenario.currency,
+        "settings": result.settings,
+        "seed": result.settings.get("seed"),
+        "inputs_sha256": fingerprint(result.scenario),
+        "finding": result.finding,
+        "notes": list(result.notes),
+        "settled": bool(result.settled),
+        "tables": {
+            name: {str(column): _KINDS.get(kind.kind, "text") for column, kind in t.dtypes.items()}
+            for name, t in result.tables.items()
+        },
+    }
+
+
+def _strict(record: Record) -> object:
+    """Without NumPy's numbers, and with infinities as text, since JSON has neither."""
+    text = json.dumps(record, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    return json.loads(text, parse_constant=str)
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """The files of an earlier result, which may go. A scenario's files may not."""
+    record = _stored_record(folder)
+    ours = [REPORT, *(f"{name}.csv" for name in record["tables"])] if record else []
+    found = scenario_files(folder) if folder.is_dir() else {}
+    for table in ("drivers", "stations", "lines"):
+        for path in found.get(table, []):
+            if path.name not in ours or not _is_result(path):
+                raise InputError(
+                    f"{folder} holds a scenario's {path.name}, and results have tables of the "
+                    f"same names. Write them to a folder of their own, such as {folder / 'out'}."
+                )
+    return ours
+
+
+def _is_result(path: Path) -> bool:
+    """A scenario may have been saved over an earlier result."""
+    with path.open("rb") as file:
+        header = file.readline(1000)
+    return b"capacity_kw" not in header and b"from_bus" not in header
+
+
+def _stored_record(folder: Path) -> Record | None:
+    path = folder / RECORD
+    try:
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Choose another folder.") from None
+    except ValueError:
+        record = None
+    number = record.get("format") if isinstance(record, dict) else None
+    if isinstance(number, int) and number > FORMAT:
+        raise InputError(
+            f"{path} has format {number}, and this version knows format {FORMAT}. "
+            "Upgrade chargemenu, or choose another folder."
+        )
+    tables = record.get("tables") if number == FORMAT else None
+    if not (isinstance(tables, dict) and all(isinstance(t, dict) for t in tables.values())):
+        raise InputError(
+            f"{path} is not the record of a chargemenu run. Move it, or choose another folder."
+        )
+    return cast(Record, record)
+
+
+def _table(path: Path, kinds: Mapping[str, Kind]) -> pd.DataFrame:
+    texts = [column for column, kind in kinds.items() if kind == "text"]
+    try:
+        table = pd.read_csv(
+            path,
+            dtype={c: object if k == "text" else float for c, k in kinds.items() if k in _EXACT},
+            keep_default_na=False,
+            na_values={column: [""] for column in kinds if column not in texts},
+            float_precision="round_trip",
+        )
+        for column in texts:
+            table[column] = tidied(table[column].to_numpy(dtype=object), unguarded)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{path} is missing or has been changed ({error}). Run the study again."
+        ) from None
+    return table

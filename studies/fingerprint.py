@@ -1,0 +1,141 @@
+"""A hash of a study's inputs that is the same in every process."""
+
+import hashlib
+import inspect
+import re
+import sysconfig
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import fields, is_dataclass
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array, csr_array
+
+from ..mechanisms.registry import Named
+
+_PACKAGE = __name__.partition(".")[0]
+_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+def version() -> str:
+    """The version of this package; `unknown` where it is run without being installed."""
+    try:
+        return metadata.version(_PACKAGE)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def fingerprint(thing: object) -> str:
+    """The SHA-256 of a scenario's values, or of a mechanism's code and the data that it holds.
+
+    A user's function counts with its defaults, its closure and the globals that it names, but not
+    with files that it opens as it runs. Installed code counts by its name.
+    """
+    digest = hashlib.sha256()
+    for piece in _pieces(thing, ()):
+        digest.update(b"%d:" % len(piece))
+        digest.update(piece)
+    return digest.hexdigest()
+
+
+def fingerprints(mechanisms: Iterable[Named]) -> dict[str, str]:
+    """Each mechanism's hash, by its name."""
+    return {mechanism.name: fingerprint(mechanism.design) for mechanism in mechanisms}
+
+
+def _pieces(thing: object, within: tuple[int, ...]) -> Iterator[bytes]:
+    if isinstance(thing, np.generic):
+        thing = thing.item()
+    if isinstance(thing, bytes):
+        yield thing
+    elif thing is None or isinstance(thing, str | int | float | complex):
+        yield repr(thing).encode()
+    elif isinstance(thing, np.ndarray) and thing.dtype.kind in "biuf":
+        yield repr(thing.shape).encode()
+        values = thing.astype("<f8") + 0.0  # neither the sign of 0 nor that of nan is data
+        yield np.where(np.isnan(values), np.nan, values).tobytes()
+    elif isinstance(thing, np.ndarray):
+        yield repr(thing.tolist()).encode()
+    elif id(thing) not in within:
+        parts = _parts(thing)
+        yield b"%d parts" % len(parts)
+        for part in parts:
+            yield from _pieces(part, (*within, id(thing)))
+
+
+def _parts(thing: object) -> list[object]:
+    """What makes an object what it is, without anything that it merely caches."""
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, Set):
+        return [*sorted(map(fingerprint, thing))]
+    if isinstance(thing, Mapping):
+        return list(thing.items())
+    if isinstance(thing, Path):
+        return [thing.read_bytes() if thing.is_file() else thing.name]
+    if isinstance(thing, pd.DataFrame):
+        return list(thing.items())
+    if isinstance(thing, pd.Series):
+        return [thing.index.to_numpy(), thing.to_numpy()]
+    if isinstance(thing, csr_array | coo_array):
+        entries = thing.tocoo()
+        return [entries.shape, *entries.coords, entries.data]
+    return _code_parts(thing)
+
+
+def _code_parts(thing: object) -> list[object]:
+    if isinstance(thing, partial):
+        return [thing.func, thing.args, thing.keywords]
+    if isinstance(thing, MethodType):
+        return [thing.__func__, thing.__self__]
+    if isinstance(thing, FunctionType):
+        return _function_parts(thing)
+    if isinstance(thing, CodeType):
+        return [thing.co_code, thing.co_consts, thing.co_names]
+    if isinstance(thing, ModuleType):
+        file = getattr(thing, "__file__", None)
+        return [Path(file) if file and _is_users(thing.__name__, file) else thing.__name__]
+    if isinstance(thing, type):
+        own = [value for value in vars(thing).values() if isinstance(value, FunctionType)]
+        users = [f for f in own if _is_users(thing.__module__, f.__code__.co_filename)]
+        return [thing.__qualname__, *users]
+    if is_dataclass(thing):
+        held = [getattr(thing, field.name) for field in fields(thing) if field.compare]
+        return [type(thing) if callable(thing) else None, *held]
+    if hasattr(thing, "__wrapped__"):
+        return [thing.__wrapped__]
+    if not type(thing).__module__.startswith(_PACKAGE) and _is_installed(type(thing)):
+        return [_ADDRESS.sub("", repr(thing))]
+    return [type(thing), getattr(thing, "__dict__", None)]
+
+
+def _function_parts(function: FunctionType) -> list[object]:
+    closure = list(inspect.getclosurevars(function).nonlocals.values())
+    if not _is_users(function.__module__ or "", function.__code__.co_filename):
+        return [function.__qualname__, closure]
+    known = function.__globals__
+    named = {name: known[name] for name in _names(function.__code__) if name in known}
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, named]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _is_installed(kind: type) -> bool:
+    try:
+        return not _is_users(kind.__module__, inspect.getfile(kind))
+    except (TypeError, OSError):
+        return kind.__module__ != "__main__"
+
+
+def _is_users(module: str, file: str) -> bool:
+    return module.partition(".")[0] != _PACKAGE and not file.startswith(_LIBRARIES)
