@@ -1,15 +1,24 @@
 """From the ways of naming a mechanism to the function that posts its menu."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, fields, replace
 from functools import partial
-from inspect import signature
+from inspect import Parameter, signature
+from math import isfinite, nan
 from typing import TypeAlias
+
+import numpy as np
 
 from ..market import InputError, Menu, Slot
 from ..market.errors import suggest
+from .flat import flat
+from .from_file import FromFile
 from .profit import profit
 from .self_routing import self_routing
+from .tolls import tolls
+from .trusting import trusting
 from .welfare import welfare
 
 Mechanism: TypeAlias = Callable[[Slot], Menu]
@@ -20,7 +29,11 @@ BUILT_IN: dict[str, Callable[..., Menu]] = {
     "self-routing": self_routing,
     "welfare": welfare,
     "profit": profit,
+    "trusting": trusting,
+    "tolls": tolls,
+    "flat": flat,
 }
+_TIME_LIMIT = "time_limit_s"
 
 
 @dataclass(frozen=True)
@@ -31,30 +44,48 @@ class Named:
     design: Mechanism
 
     def __call__(self, slot: Slot) -> Menu:
-        menu = self.design(slot)
+        ours = _built_in_name(self.design) or isinstance(self.design, Derived)
+        menu = self.design(slot if ours else _copy_of(slot))
         if not isinstance(menu, Menu):
             raise InputError(
                 f"Mechanism {self.name!r} returned {type(menu).__name__}. Return a Menu, from "
                 "Menu.of_stations or Menu.of_options."
             )
-        menu.check(slot)
+        try:
+            menu.check(slot)
+        except InputError as error:
+            raise InputError(*(f"Mechanism {self.name!r}. {f}" for f in error.faults)) from None
         return menu
 
 
+@dataclass(frozen=True)
+class Derived(ABC):
+    """A mechanism that changes another's menu. A study's time limit reaches the other."""
+
+    inner: Named
+
+    @abstractmethod
+    def __call__(self, slot: Slot) -> Menu: ...
+
+
 def resolve(spec: Spec, *, time_limit_s: float | None = None) -> Named:
-    """One mechanism. The time limit is for each slot, in those of ours that search."""
+    """One mechanism: `name`, `name:number`, `file.py:function` or a function.
+
+    The time limit is for each slot, in those of ours that search.
+    """
     if time_limit_s is not None and not time_limit_s >= 0:
         raise InputError(f"The time limit must be 0 seconds or more, not {time_limit_s}.")
-    if isinstance(spec, Named):
-        return spec
-    if not isinstance(spec, str):
-        return Named(getattr(spec, "__name__", "custom"), spec)
-    if spec not in BUILT_IN:
-        raise InputError(f"There is no mechanism {spec!r}. {suggest(spec, BUILT_IN)}")
-    design = BUILT_IN[spec]
-    if time_limit_s is not None and "time_limit_s" in signature(design).parameters:
-        design = partial(design, time_limit_s=time_limit_s)
-    return Named(spec, design)
+    if isinstance(spec, str):
+        named = _parse(spec.strip())
+    elif isinstance(spec, Named):
+        named = spec
+    elif callable(spec):
+        named = Named(_name_of(spec), spec)
+    else:
+        raise InputError(
+            f"{spec!r} is not a mechanism. Give a name, or a function from a Slot to a Menu."
+        )
+    return named if time_limit_s is None else _limited(named, time_limit_s)
 
 
 def resolve_all(specs: Specs, *, time_limit_s: float | None = None) -> list[Named]:
@@ -63,15 +94,81 @@ def resolve_all(specs: Specs, *, time_limit_s: float | None = None) -> list[Name
     if isinstance(specs, Mapping):
         found = [Named(str(name), one(spec).design) for name, spec in specs.items()]
     elif isinstance(specs, str):
-        found = [one(spec.strip()) for spec in specs.split(",") if spec.strip()]
+        found = [one(spec) for spec in specs.split(",") if spec.strip()]
     else:
-        found = [one(specs)] if callable(specs) else [one(spec) for spec in specs]
+        found = [one(spec) for spec in specs] if isinstance(specs, Iterable) else [one(specs)]
     names = [mechanism.name for mechanism in found]
     if not names:
         raise InputError(f"Name at least one mechanism: {', '.join(BUILT_IN)}, or your own.")
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(
-            f"Two mechanisms are called {twice[0]!r}. List it once, or in Python pass a "
-            "dictionary that gives each its own name."
+            f"Two mechanisms are called {twice[0]!r}. List it once, rename a function of your "
+            "own, or in Python pass a dictionary that gives each its name."
         )
     return found
+
+
+def _parse(spec: str) -> Named:
+    name, colon, text = spec.partition(":")
+    if name not in BUILT_IN:
+        if ".py:" in spec or spec.endswith(".py"):
+            found = FromFile.read(spec)
+            return Named(found.function, found)
+        raise InputError(
+            f"There is no mechanism {spec!r}. {suggest(name, BUILT_IN)} "
+            "Name one of your own as path/to/file.py:function."
+        )
+    design, setting = BUILT_IN[name], _setting(BUILT_IN[name])
+    if not colon and (setting is None or setting.default is not Parameter.empty):
+        return Named(name, design)
+    if setting is None:
+        raise InputError(f"Mechanism {spec!r}: {name} takes no number. Write just {name}.")
+    try:
+        value = float(text)
+    except ValueError:
+        value = nan
+    if not isfinite(value):
+        raise InputError(
+            f"Mechanism {spec!r} needs a number for its {setting.name}. Write it like {name}:0.5."
+        )
+    return Named(spec, partial(design, **{setting.name: value}))
+
+
+def _setting(design: Callable[..., Menu]) -> Parameter | None:
+    """The option that a number after the colon sets."""
+    _, *options = signature(design).parameters.values()
+    return next((option for option in options if option.name != _TIME_LIMIT), None)
+
+
+def _function(design: Mechanism) -> Callable[..., Menu]:
+    return design.func if isinstance(design, partial) else design
+
+
+def _built_in_name(design: Mechanism) -> str | None:
+    return next((name for name, ours in BUILT_IN.items() if ours is _function(design)), None)
+
+
+def _name_of(design: Mechanism) -> str:
+    name = _built_in_name(design) or getattr(_function(design), "__name__", "<lambda>")
+    given = design.keywords if isinstance(design, partial) else {}
+    numbers = [
+        f"{v:g}" for k, v in given.items() if isinstance(v, int | float) and k != _TIME_LIMIT
+    ]
+    return ":".join(["custom" if name == "<lambda>" else name, *numbers])
+
+
+def _limited(named: Named, time_limit_s: float) -> Named:
+    design = named.design
+    if isinstance(design, Derived):
+        return replace(named, design=replace(design, inner=_limited(design.inner, time_limit_s)))
+    searches = _built_in_name(design) and _TIME_LIMIT in signature(design).parameters
+    if not searches or _TIME_LIMIT in getattr(design, "keywords", {}):
+        return named
+    return replace(named, design=partial(design, **{_TIME_LIMIT: time_limit_s}))
+
+
+def _copy_of(slot: Slot) -> Slot:
+    """Slots share their arrays, so a user's `price += 0.1` would change the whole scenario."""
+    values = {field.name: getattr(slot, field.name) for field in fields(slot)}
+    values |= {name: copy(value) for name, value in values.items() if isinstance(value, np.ndarray)}
+    return Slot(**values)
