@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..equilibria.equilibrium import FEASIBILITY, Equilibrium
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
-from ..market import Scenario, Slot
+from ..market import Menu, Scenario, Slot
 from ..market.arrays import Floats
 from ..mechanisms.registry import Named, Specs, resolve_all
 from .display import amount
@@ -120,10 +120,19 @@ def _play(
         results = []
         for mechanism in mechanisms:
             menu = mechanism(slot.without_line_limits() if ignore_lines else slot)
-            outcome = Outcome.of(slot, menu, solver=solver, start=previous.get(mechanism.name))
+            start = _warm_start(menu, previous.get(mechanism.name))
+            outcome = Outcome.of(slot, menu, solver=solver, start=start)
             previous[mechanism.name] = outcome.equilibrium
             results.append(_tabulate(outcome))
         yield results
+
+
+def _warm_start(menu: Menu, previous: Equilibrium | None) -> Equilibrium | None:
+    """The previous slot's equilibrium, unless the menu has a plan of its own or other options."""
+    if previous is None or np.isfinite(menu.quota_per_h).any():
+        return None
+    fits = previous.certificate.holds and previous.drivers_per_h.shape[1] == len(menu)
+    return previous if fits else None
 
 
 def _tabulate(outcome: Outcome) -> _Played:

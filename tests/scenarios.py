@@ -119,3 +119,23 @@ def _add_feeder(frames, rng):
     frames["lines"], frames["supply_buses"] = lines, ["supply"]
     frames["stations"]["bus"] = rng.choice(["a", "b", "c", ""], len(frames["stations"]))
     frames["base_load"] = pd.DataFrame({"slot": ["0"], "b": [rng.choice([0.0, 40.0, 80.0])]})
+
+
+def random_menu(slot, seed):
+    """Lotteries meant for some types and a few open to all, with round prices so that ties occur."""
+    rng = np.random.default_rng(seed)
+    reach, stations = slot.reach, len(slot.stations)
+    meant = [k for k in range(len(slot.types)) if rng.random() < 0.7] + [-1] * rng.integers(1, 3)
+    routing = np.zeros((len(meant), stations))
+    for row, k in zip(routing, meant, strict=True):
+        allowed = np.arange(stations) if k < 0 else reach.station[reach.type == k]
+        used = rng.permutation(allowed)[: rng.integers(1, 3)]
+        row[used] = rng.choice([1.0, 1.0, 3.0], len(used))
+    return cm.Menu.of_options(
+        routing / routing.sum(axis=1, keepdims=True),
+        fee=rng.choice([0.0, 0.0, 2.0, 5.0], len(meant)),
+        per_kwh=rng.choice([0.1, 0.1, 0.2], len(meant)),
+        max_kwh=[slot.energy_kwh[k] if k >= 0 else rng.choice([30, np.inf]) for k in meant],
+        quota_per_h=rng.choice([np.inf, np.inf, 1.0, 3.0], len(meant)),
+        meant_for=meant,
+    )
