@@ -49,7 +49,7 @@ def write(result: Result, folder: str | Path, *, report: bool = True) -> None:
     with staged(folder, remove=_earlier_files(folder)) as stage:
         for name, table in result.tables.items():
             write_csv(table, stage / f"{name}.csv")
-        text = json.dumps(_strict(record), indent=1, ensure_ascii=False, allow_nan=False)
+        text = json.dumps(strict_json(record), indent=1, ensure_ascii=False, allow_nan=False)
         (stage / RECORD).write_text(text + "\n", encoding="utf-8", errors="replace")
         if report:
             from .report import page  # plotly is slow to import
@@ -101,10 +101,10 @@ def record_of(result: Result) -> Record:
     }
 
 
-def _strict(record: Record) -> object:
+def strict_json(record: Mapping[str, object]) -> dict[str, object]:
     """Without NumPy's numbers, and with infinities as text, since JSON has neither."""
     text = json.dumps(record, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
-    return json.loads(text, parse_constant=str)
+    return dict(json.loads(text, parse_constant=str))
 
 
 def _earlier_files(folder: Path) -> list[str]:

@@ -1,11 +1,14 @@
 """Running a job over a scenario's slots, here or on an executor."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import closing
+from functools import partial
 from typing import TypeAlias, TypeVar
 
 from ..market import InputError, Scenario, Slot
 from .result import Progress
+from .workers import spread
 
 T = TypeVar("T")
 SlotChoice: TypeAlias = str | int | Iterable[str | int] | None
@@ -40,22 +43,31 @@ def over_slots(
     """The job's value for each slot, in order."""
     length = min(max(len(labels) // _RUNS, _SHORTEST_RUN), _LONGEST_RUN)
     runs = [labels[first : first + length] for first in range(0, len(labels), length)]
-    futures = [executor.submit(_run, job, scenario, run) for run in runs] if executor else []
-    values: Iterator[T] = (
-        (value for future in futures for value in future.result())
-        if executor
+    values = (
+        _in_order(partial(_run, job, scenario), runs, executor)
+        if executor is not None
         else (value for run in runs for value in job(map(scenario.slot, run)))
     )
-    try:
+    with closing(values):
         if progress:
             progress(0, len(labels))
         for done, value in enumerate(values, 1):
             if progress:
                 progress(done, len(labels))
             yield value
-    finally:
-        for future in futures:
-            future.cancel()
+
+
+def _in_order(
+    work: Callable[[Sequence[str]], list[T]], runs: Sequence[Sequence[str]], executor: Executor
+) -> Generator[T, None, None]:
+    early: dict[int, list[T]] = {}
+    due = 0
+    with closing(spread(work, runs, executor)) as finished:
+        for position, values in finished:
+            early[position] = values
+            while due in early:
+                yield from early.pop(due)
+                due += 1
 
 
 def _run(job: Job[T], scenario: Scenario, labels: Sequence[str]) -> list[T]:
