@@ -1,0 +1,64 @@
+"""What drivers expect the waits to be."""
+
+from array import array
+from collections.abc import Sequence
+from math import sqrt
+from random import Random
+from typing import Literal
+
+import numpy as np
+
+from ..market.arrays import Floats
+
+BeliefName = Literal["posted", "learnt", "live"]
+
+# Estimates must move faster than drivers catch up with them, or the two chase each other; and
+# ever more slowly, or one day's luck would never average out.
+_FORGETTING = 0.5
+
+
+class Beliefs:
+    """The equilibrium's waits, as the operator posts them."""
+
+    def open(self, slot: int, posted_wait_h: Sequence[float]) -> None:
+        """Begin the slot in this position of the day."""
+        self._slot, self._posted_wait_h = slot, posted_wait_h
+
+    def waits(self) -> Sequence[float]:
+        """One driver's belief about each station, in hours."""
+        return self._posted_wait_h
+
+    def observe(self, wait_h: Floats) -> None:
+        """Learn the mean waits of the slot that has just ended."""
+
+
+class Live(Beliefs):
+    """The waits that an app shows at this moment."""
+
+    def __init__(self, live_wait_h: Sequence[float]) -> None:
+        self._live_wait_h = live_wait_h
+
+    def waits(self) -> Sequence[float]:
+        return self._live_wait_h
+
+
+class Learnt(Beliefs):
+    """Estimates of each slot's waits, which start at zero and follow what happens day by day.
+
+    Each driver goes by the estimate of one day so far, recent days being likelier. If all went by
+    the latest, a whole type would swing from one station to another for ever.
+    """
+
+    def __init__(self, slots: int, stations: int, random: Random) -> None:
+        self._estimates = [[array("d", [0.0] * stations)] for _ in range(slots)]
+        self._random = random
+
+    def waits(self) -> Sequence[float]:
+        by_day = self._estimates[self._slot]
+        return by_day[int(len(by_day) * sqrt(self._random.random()))]
+
+    def observe(self, wait_h: Floats) -> None:
+        by_day = self._estimates[self._slot]
+        estimate = np.asarray(by_day[-1])
+        step = len(by_day) ** -_FORGETTING
+        by_day.append(array("d", (estimate + step * (wait_h - estimate)).tobytes()))

@@ -1,0 +1,98 @@
+"""`chargemenu simulate`."""
+
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from multiprocessing import get_context
+from typing import Annotated, cast
+
+import typer
+
+from ...agents.beliefs import BeliefName
+from ...agents.conduct import Conduct
+from ...files.scenarios import load
+from ...studies.simulate import DAYS, MAX_VISITS, simulate
+from .. import options
+from ..app import STUDIES, app
+from ..menus import chosen_mechanism
+from ..printing import finish, progress_bar
+
+_DRIVERS, _RUNS = "Drivers", "Replications"
+
+
+@app.command("simulate", rich_help_panel=STUDIES)
+def simulate_command(
+    scenario: options.ScenarioArgument,
+    mechanism: options.Mechanism = None,
+    menu: options.MenuFile = None,
+    days: Annotated[int, typer.Option(help="Passes through the slots, warm-up included.")] = DAYS,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same drivers.")] = 0,
+    scale: Annotated[
+        float, typer.Option(help="Multiply demand and capacity; scores are per unit of it.")
+    ] = 1.0,
+    slot: options.Slots = None,
+    time_limit: options.TimeLimit = None,
+    beliefs: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="About waits: posted, learnt or live.", rich_help_panel=_DRIVERS
+        ),
+    ] = "posted",
+    strategic_share: Annotated[
+        float,
+        typer.Option(
+            help="The rest are honest: they take their own option or leave.",
+            rich_help_panel=_DRIVERS,
+        ),
+    ] = 1.0,
+    driver: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:CLASS", help="Your subclass of Driver.", rich_help_panel=_DRIVERS
+        ),
+    ] = None,
+    replications: Annotated[
+        int | None,
+        typer.Option(
+            help="Independent runs (default 5 if days carry over, else 1).", rich_help_panel=_RUNS
+        ),
+    ] = None,
+    warm_up: Annotated[
+        int | None,
+        typer.Option(
+            metavar="DAYS",
+            help="Left out of the means (default a fifth under queues, half for learners).",
+            rich_help_panel=_RUNS,
+        ),
+    ] = None,
+    workers: Annotated[
+        int, typer.Option(min=1, help="Processes to share the runs.", rich_help_panel=_RUNS)
+    ] = 1,
+    max_visits: Annotated[
+        int, typer.Option(help="Refuse a larger simulation.", rich_help_panel=_RUNS)
+    ] = MAX_VISITS,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Test a menu (default self-routing) on individual drivers, beside the fluid equilibrium."""
+    loaded = load(scenario)
+    named = chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
+    pool = ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext()
+    with pool as executor, progress_bar("Simulating days") as progress:
+        result = simulate(
+            loaded,
+            named,
+            days=days,
+            seed=seed,
+            replications=replications,
+            warm_up=warm_up,
+            scale=scale,
+            beliefs=cast(BeliefName, beliefs),
+            conduct=Conduct(strategic_share=strategic_share),
+            driver=driver,
+            slots=slot,
+            max_visits=max_visits,
+            time_limit_s=time_limit,
+            executor=executor,
+            progress=progress,
+        )
+    finish(result, as_json=as_json, out=out)

@@ -1,0 +1,100 @@
+"""Running the Mesa model several times, here or on an executor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..agents.beliefs import BeliefName
+from ..agents.board import Posting
+from ..agents.conduct import Conduct
+from ..agents.driver import Driver
+from ..agents.mesa_base import release
+from ..agents.model import ChargingModel
+from ..market import InputError
+from ..mechanisms.from_file import FromFile
+from .result import Progress
+from .tally import Tally
+
+
+class DriverFile(FromFile):
+    """A user's driver, named as `path/to/file.py:Class`."""
+
+    def _load(self) -> type[Driver]:
+        from ..mechanisms.from_file import _module
+
+        with self._explained(""):
+            module = _module(self.path, self.source)
+        return _checked(getattr(module, self.function, None), f"{self.shown}:{self.function}")
+
+
+def resolve_driver(spec: str | type[Driver] | None) -> type[Driver] | DriverFile:
+    """The class of the drivers, or the file that every worker can load it from."""
+    if isinstance(spec, str):
+        if ":" not in spec or spec.endswith(":"):
+            raise InputError(f"{spec!r} names no class. Write it like my_file.py:MyDriver.")
+        return DriverFile.read(spec)
+    return Driver if spec is None else _checked(spec, repr(spec))
+
+
+def _checked(found: object, name: str) -> type[Driver]:
+    if not (isinstance(found, type) and issubclass(found, Driver)):
+        raise InputError(f"{name} is not a driver. Give a subclass of chargemenu.Driver.")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """All that a replication needs but its seed."""
+
+    postings: Sequence[Posting]
+    days: int
+    beliefs: BeliefName
+    conduct: Conduct
+    driver: type[Driver] | DriverFile
+
+    def replicate(
+        self, seed: int, count: int, executor: Executor | None, progress: Progress | None
+    ) -> list[Tally]:
+        """Independent runs. Each one's seed depends on neither `count` nor the executor."""
+        streams = np.random.SeedSequence(seed).spawn(count)
+        seeds = [int(stream.generate_state(1, np.uint64)[0]) for stream in streams]
+
+        def report(finished: int, day: int) -> None:
+            if progress:
+                progress(finished * self.days + day, count * self.days)
+
+        report(0, 0)
+        if executor is None:
+            return [self.run(seed, partial(report, n)) for n, seed in enumerate(seeds)]
+        futures, tallies = [executor.submit(self.run, seed) for seed in seeds], []
+        try:
+            for future in futures:
+                tallies.append(future.result())
+                report(len(tallies), 0)
+        finally:
+            for future in futures:
+                future.cancel()
+        return tallies
+
+    def run(self, seed: int, after_day: Callable[[int], None] | None = None) -> Tally:
+        """One run, from empty stations and a cold start."""
+        given = self.driver
+        driver = given._load() if isinstance(given, DriverFile) else given
+        model = ChargingModel(
+            self.postings, seed=seed, beliefs=self.beliefs, conduct=self.conduct, driver=driver
+        )
+        try:
+            for day in range(1, self.days + 1):
+                with given._explained(f" on day {day}") if driver is not given else nullcontext():
+                    model.step()
+                if after_day:
+                    after_day(day)
+        finally:
+            release(model)
+        return Tally.of([posting.slot for posting in self.postings], model.record())

@@ -1,0 +1,213 @@
+"""Whole cars, random arrivals and real queues, beside the fluid equilibrium."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from math import inf
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, get_args
+
+import pandas as pd
+
+from ..agents.beliefs import BeliefName
+from ..agents.board import Posting
+from ..agents.conduct import STRATEGIC, Conduct
+from ..equilibria.solver import DEFAULT_SOLVER, Solver
+from ..market import InputError, Scenario
+from ..market.errors import suggest
+from ..mechanisms.registry import Named, Spec, resolve
+from .intervals import Sampling
+from .outcome import UNSETTLED, Outcome
+from .result import Progress, Result
+from .scaling import scaled, scaled_menu
+from .simulation_notes import finding, notes
+from .simulation_tables import ESTIMATED, Evidence
+from .slots import SlotChoice, pick
+
+if TYPE_CHECKING:
+    from ..agents.driver import Driver
+
+DAYS = 20
+MAX_VISITS = 10_000_000
+_REPLICATIONS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation(Result):
+    """The result of `simulate`."""
+
+    scores: pd.DataFrame
+    stations: pd.DataFrame
+    lines: pd.DataFrame
+    days: pd.DataFrame
+    ledger: pd.DataFrame
+    visits: pd.DataFrame
+
+    @property
+    def headline(self) -> pd.DataFrame:
+        """The scores that apply, above their intervals and their fluid values."""
+        row, shown = self.scores.iloc[0], list(ESTIMATED)
+        if self.scenario.fixed.waiting == "capacity":
+            shown.remove("wait_h")
+        if self.lines.empty:
+            shown = [name for name in shown if name not in ("overload_kwh", "max_line_loading")]
+        suffixes = {"simulated": "", "low": "_low", "high": "_high", "fluid": "_fluid"}
+        return pd.DataFrame(
+            {"estimate": kind} | {name: row[name + suffix] for name in shown}
+            for kind, suffix in suffixes.items()
+        )
+
+
+def simulate(
+    scenario: Scenario,
+    mechanism: Spec = "self-routing",
+    *,
+    days: int = DAYS,
+    seed: int = 0,
+    replications: int | None = None,
+    warm_up: int | None = None,
+    scale: float = 1.0,
+    beliefs: BeliefName = "posted",
+    conduct: Conduct = STRATEGIC,
+    driver: str | type[Driver] | None = None,
+    slots: SlotChoice = None,
+    max_visits: int = MAX_VISITS,
+    time_limit_s: float | None = None,
+    solver: Solver = DEFAULT_SOLVER,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Post a mechanism's menus to individual drivers, and score them as the solvers do.
+
+    A day is one pass through the slots, and the first `warm_up` days are left out of the means.
+    Where days carry over, by default there are 5 replications and a warm-up of a fifth of the
+    days, or half if drivers learn; otherwise one replication and no warm-up.
+
+    `beliefs` about waits are `posted`, `learnt` or `live`. `driver` is a subclass of `Driver`, or
+    `file.py:Class`. `scale` multiplies demand and capacity, and scores are per unit of it.
+    """
+    from .replications import Experiment, resolve_driver  # this imports Mesa
+
+    _check(scale, beliefs, seed, max_visits)
+    named, labels = resolve(mechanism, time_limit_s=time_limit_s), pick(scenario, slots)
+    rule = resolve_driver(driver)
+    sampling = _sampling(scenario, beliefs, driver is not None, days, replications, warm_up)
+    _refuse_too_large(scenario, labels, sampling, scale, max_visits)
+
+    outcomes = list(_equilibria(scenario, labels, named, scale, conduct, solver))
+    experiment = Experiment(list(map(_posting, outcomes)), days, beliefs, conduct, rule)
+    tallies = experiment.replicate(seed, sampling.replications, executor, progress)
+    evidence = Evidence(named.name, outcomes, tallies, sampling, float(scale))
+    scores = evidence.scores()
+    return Simulation(
+        scenario=scenario,
+        study="simulate",
+        settings={
+            "mechanism": named.name,
+            "days": days,
+            "seed": seed,
+            "replications": sampling.replications,
+            "warm_up": sampling.warm_up,
+            "scale": scale,
+            "beliefs": beliefs,
+            "conduct": asdict(conduct),
+            "driver": getattr(driver, "__name__", driver),
+            "slots": None if slots is None else labels,
+            "time_limit_s": time_limit_s,
+            "solver": asdict(solver),
+        },
+        finding=finding(evidence, scores, scenario.currency),
+        notes=tuple(notes(evidence, scores, beliefs)),
+        settled=not scores["status"].isin(UNSETTLED).any(),
+        scores=scores,
+        stations=evidence.stations(),
+        lines=evidence.lines(),
+        days=evidence.days(),
+        ledger=evidence.ledger(),
+        visits=evidence.visits(),
+    )
+
+
+def _equilibria(
+    scenario: Scenario,
+    labels: Sequence[str],
+    mechanism: Named,
+    scale: float,
+    conduct: Conduct,
+    solver: Solver,
+) -> Iterator[Outcome]:
+    larger, start = scaled(scenario, scale), None
+    for label in labels:
+        slot = larger.slot(label)
+        menu = scaled_menu(mechanism, scenario.slot(label), slot, scale)
+        outcome = Outcome.of(slot, menu, conduct=conduct, solver=solver, start=start)
+        start = outcome.equilibrium
+        yield outcome
+
+
+def _posting(outcome: Outcome) -> Posting:
+    found = outcome.equilibrium
+    return Posting(
+        outcome.slot, outcome.menu, found.wait_h, found.drivers_per_h, found.honest_per_h
+    )
+
+
+def _sampling(
+    scenario: Scenario,
+    beliefs: BeliefName,
+    own_rule: bool,
+    days: int,
+    replications: int | None,
+    warm_up: int | None,
+) -> Sampling:
+    waiting = scenario.fixed.waiting
+    settles = waiting == "queue" or (waiting == "curve" and beliefs != "posted")
+    carries_over = settles or own_rule  # a user's rule may remember
+    _check_whole("The number of days", days, 1)
+    if replications is None:
+        replications = _REPLICATIONS if carries_over else 1
+    if warm_up is None:
+        warm_up = days // 2 if beliefs == "learnt" else max(days // 5, min(days - 1, 1))
+        warm_up *= settles
+    _check_whole("The number of replications", replications, 1)
+    _check_whole("The warm-up", warm_up, 0)
+    if warm_up >= days:
+        raise InputError(
+            f"A warm-up of {warm_up:,} days leaves none of the {days:,} to score. Shorten it."
+        )
+    return Sampling(int(replications), int(days), int(warm_up), carries_over)
+
+
+def _check(scale: float, beliefs: str, seed: int, max_visits: int) -> None:
+    if not (isinstance(scale, Real) and 0 < scale < inf):
+        raise InputError(f"The scale must be a number above 0, not {scale!r}.")
+    if beliefs not in get_args(BeliefName):
+        cure = suggest(str(beliefs), get_args(BeliefName))
+        raise InputError(f"There are no beliefs called {beliefs!r}. {cure}")
+    _check_whole("The seed", seed, 0)
+    _check_whole("The most visits", max_visits, 1)
+
+
+def _check_whole(what: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
+
+
+def _refuse_too_large(
+    scenario: Scenario, labels: Sequence[str], sampling: Sampling, scale: float, max_visits: int
+) -> None:
+    fixed = scenario.fixed
+    drivers = sum(float(scenario.slot(label).arrivals_per_h.sum()) for label in labels)
+    drivers *= fixed.hours * scale
+    # What a slot and a run cost even if nobody comes, in the time or memory of so many visits.
+    per_slot = 10 + (len(fixed.stations) + len(fixed.feeder.lines)) / 2 + len(fixed.worth) / 100
+    per_day, per_run = max(drivers, len(labels) * per_slot), 300 * len(labels)
+    if sampling.replications * (min(sampling.days, 10**30) * per_day + per_run) > max_visits:
+        raise InputError(
+            f"{sampling.replications:,} × {sampling.days:,} days of {len(labels):,} slots and "
+            f"{drivers:,.0f} drivers is more work than the limit of {max_visits:,} visits. Ask for "
+            "fewer days or replications or a smaller scale, or raise --max-visits (max_visits) if "
+            "you have 0.5 GB of memory for each million."
+        )
