@@ -19,7 +19,7 @@ Header: TypeAlias = Collection[str] | Callable[[list[str]], bool] | None
 HEAD_ROWS = 300
 """The header is looked for in this many rows."""
 
-TOTAL = re.compile(
+_TOTAL = re.compile(
     r"(?i:(?:grand |sub)?totals?|sums?|summe|gesamt|totaa?le?|somme|suma|итого|合计|合計|합계):?"
 )
 FORMULA = re.compile(r"'*[-=+@\t\r\n＝＋－＠]")
@@ -43,9 +43,12 @@ def tidy(text: str) -> str:
 def unguarded(text: str) -> str:
     """A CSV cell, tidied and without the apostrophe that keeps a spreadsheet from running it."""
     text = tidy(text)
-    if text.startswith("'") and (FORMULA.match(text) or TOTAL.fullmatch(text.lstrip("'"))):
-        return text[1:]
-    return text
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
+def reads_as_totals(text: str) -> bool:
+    """Whether a name needs an apostrophe before it to start a table's last row."""
+    return bool(_TOTAL.fullmatch(text.lstrip("'")))
 
 
 def tidied(texts: Names, clean: Callable[[str], str]) -> Names:
@@ -134,7 +137,7 @@ def trimmed(table: Table) -> Table:
     if len(table.columns) < 2:
         return table
     table = _without_footer(_without_comments(table))
-    return _without_totals(table) if len(table) > 1 else table
+    return _without_totals(table) if len(table) else table
 
 
 def _blank_in(table: Table, columns: Sequence[str]) -> Bools:
@@ -183,15 +186,22 @@ def _without_footer(table: Table) -> Table:
 
 def _without_totals(table: Table) -> Table:
     """A last row is totals only if its numbers say so, as a station may be called Total."""
-    row = dict(zip(table.columns, _row(table, -1), strict=True))
-    label = next((column for column in row if TOTAL.fullmatch(row[column])), None)
-    if label is None:
+    row = zip(table.columns, _row(table, -1), strict=True)
+    filled = {column: cell for column, cell in row if cell.strip("-")}
+    label = next(iter(filled), None)
+    if label is None or not reads_as_totals(name := filled.pop(label)):
+        return table
+    if name.startswith("'"):
+        names = np.append(table.cells[label][:-1], np.array([name[1:]], dtype=object))
+        return replace(table, cells={**table.cells, label: names})
+    if len(table) < 2 or not all(map(parse_number, filled.values())):
         return table
     above = table.take(np.arange(len(table) - 1))
-    checks = [_adds_up(above, column, row[column]) for column in row if column != label]
+    checks = [_adds_up(above, column, cell) for column, cell in filled.items()]
     sums, others = checks.count(True), checks.count(False)
-    place = f"{table.where(-1, label)}: {quoted(row[label])}"
-    if (sums and not others) or sum(map(bool, row.values())) <= len(row) / 2:
+    usual = [column for column in table.columns if not above.blank(column).any()]
+    place = f"{table.where(-1, label)}: {quoted(name)}"
+    if (sums and not others) or len(filled) < (len(usual) - 1) / 2:
         remark = (
             f"{place} was taken as a row of totals, and left out. If it is a name, move the row up."
         )
@@ -207,14 +217,12 @@ def _without_totals(table: Table) -> Table:
 
 def _adds_up(above: Table, column: str, cell: str) -> bool | None:
     """Whether a cell is the sum of those above; None if it is their mean, or proves nothing."""
-    total = parse_number(cell)
-    if total is None:
-        return None
+    readings = list(total.readings) if (total := parse_number(cell)) else []
     settled = replace(above, hints=replace(above.hints, decimal=above.hints.decimal or "."))
     values = np.nan_to_num(settled.numbers(column, lenient=True)).clip(-1e290, 1e290)
     # The cells may be shown with fewer digits than were added.
     is_sum, is_mean = (
-        np.isclose(list(total.readings), summary, rtol=5e-3, atol=0).any()
+        np.isclose(readings, summary, rtol=5e-3, atol=0).any()
         for summary in (values.sum(), values.mean())
     )
     return True if is_sum and values.any() else None if is_mean else False

@@ -116,7 +116,7 @@ def _text(value: object) -> str:
 
 
 def _number(value: object, cure: str, allowed: Callable[[float], bool]) -> float:
-    numeral = parse_number(_text(value)) if isinstance(value, str | Real) else None
+    numeral = parse_number(tidy(str(value))) if isinstance(value, str | Real) else None
     if numeral and not numeral.unit:
         number = numeral.with_point if numeral.with_point is not None else numeral.with_comma
         if number is not None and abs(number) <= LARGEST and allowed(number):

@@ -65,9 +65,9 @@ def _axes(columns: Sequence[tuple[Table, str]]) -> list[Axis]:
     # Where day and month could be either way round, the order under which the
     # tables agree, and else the one that keeps the slots together, is the one meant.
     def discord(axes: list[Axis]) -> tuple[int, int]:
-        times = [axis.times.local.astype(np.int64) for axis in axes if axis.times]
-        moments = np.unique(np.concatenate(times or [np.arange(1)]))
-        return len(moments), int(np.ptp(moments))
+        moments = np.unique(np.concatenate([axis.times.local for axis in axes if axis.times]))
+        seconds = moments.astype(np.int64).tolist()
+        return len(seconds), max(seconds) - min(seconds)
 
     try:
         return [_axis(table, header, None) for table, header in columns]
@@ -92,7 +92,7 @@ def _axis(table: Table, header: str, guess: bool | None) -> Axis:
             raise
         times, certain = parse_times(stamps, day_first=guess), False
     if times.missing.any():
-        return Axis(table, header, labels, None, None)
+        return Axis(table, header, labels, times, None)
     if certain and not all(map(_ISO.fullmatch, stamps)):
         stamps = _spelled(times)
     for at, (_, earlier) in enumerate(_occurrences(stamps)):
@@ -137,6 +137,13 @@ def _check_labels(axis: Axis, findings: Findings) -> None:
     table, header = axis.table, axis.header
     blank = table.blank(header)
     findings.faults += table.faults(blank, header, "the cell is blank. Give a label.")
+    if axis.times and axis.times.missing.any():
+        findings.faults += table.faults(
+            axis.times.missing,
+            header,
+            lambda at: f"{table.shown(at, header)} is not a date. Write it like 2024-03-31T14:00.",
+        )
+        return
     keys = axis.hours or (axis.times.utc.tolist() if axis.times and axis.has_offsets else None)
     again = np.array([earlier > 0 for _, earlier in _occurrences(keys or axis.labels)])
     findings.faults += table.faults(

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..market import InputError
 from ..market.arrays import Names
-from .layout import FORMULA, TOTAL
+from .layout import FORMULA, reads_as_totals
 
 _ROWS_AT_ONCE = 1 << 18
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # ; and tab split cells in some locales
@@ -32,7 +32,7 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
         for first in range(0, len(frame), _ROWS_AT_ONCE):
             part = frame.iloc[first : first + _ROWS_AT_ONCE]
             columns = [_fields(series) for _, series in part.items()]
-            if columns and first + len(part) == len(frame) and TOTAL.fullmatch(columns[0][-1]):
+            if columns and first + len(part) == len(frame) and reads_as_totals(columns[0][-1]):
                 columns[0][-1] = "'" + columns[0][-1]  # a name, and not a row of totals
             file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
@@ -58,8 +58,7 @@ def _other(value: object) -> str:
 
 
 def _field(text: str) -> str:
-    guarded = text.startswith("'") and TOTAL.fullmatch(text.lstrip("'"))
-    if guarded or (FORMULA.match(text) and not _NEGATIVE.fullmatch(text)):
+    if FORMULA.match(text) and not _NEGATIVE.fullmatch(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
