@@ -14,6 +14,7 @@ from .logit import solve_shifted
 
 _MOST_STEPS = 40
 _ROUND_OFF = 1e-14
+_STRIDE = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,9 @@ class Balance:
             by_mix = ratio(tangent.height, np.maximum(point.load_kw, tangent.load_kw))
             energy = self.energy_kwh[logit.group[logit.user]]
             weight += by_mix[station] * (energy - point.mix_kwh[station])
-        diagonal = np.full(len(self.wait_h), self.temperature)
+        # Damping by each station's own error keeps its step to a few temperatures, beyond which
+        # the shares saturate and their slopes say nothing. It vanishes near the solution.
+        diagonal = self.temperature + abs(point.error_h) / _STRIDE
         return solve_shifted(logit.response(point.share, weight), diagonal, point.error_h)
 
     def _search(self, point: _Point, direction: Floats) -> _Point | None:

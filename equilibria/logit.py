@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.sparse import csc_array, diags_array
@@ -43,7 +44,8 @@ class Logit:
 
     def shares(self, score: Floats) -> Floats:
         """Each offer's share of its group."""
-        weight: Floats = np.exp(np.maximum(self.behind(score), -700))
+        behind = self.behind(score)
+        weight: Floats = np.exp(behind, out=np.zeros(len(score)), where=behind > -100)
         total: Floats = np.add.reduceat(weight, self.start[:-1])
         return weight / total[self.group]
 
@@ -88,19 +90,23 @@ class Logit:
 
     @cached_property
     def _by_resource(self) -> Sparse:
-        return self.use.T  # type: ignore[return-value]
+        return cast("Sparse", self.use.T)
 
     @cached_property
     def _single(self) -> bool:
         return bool(np.diff(self.use.indptr).max(initial=0) <= 1)
 
 
-def solve_shifted(matrix: Sparse, diagonal: Floats, right: Floats) -> Floats:
+def solve_shifted(matrix: Sparse | Floats, diagonal: Floats, right: Floats) -> Floats:
     """Solve (matrix + diag(diagonal)) x = right; all nan if that is singular."""
     size = len(right)
     try:
-        if size <= _DENSE_UP_TO or matrix.nnz > size * size / 10:
-            return np.linalg.solve(matrix.toarray() + np.diag(diagonal), right).astype(np.float64)
+        if not isinstance(matrix, np.ndarray) and (
+            size <= _DENSE_UP_TO or matrix.nnz > size**2 / 10
+        ):
+            matrix = matrix.toarray()
+        if isinstance(matrix, np.ndarray):
+            return np.linalg.solve(matrix + np.diag(diagonal), right).astype(np.float64)
         system = csc_array(matrix + diags_array(diagonal))
         return np.asarray(splu(system, "MMD_AT_PLUS_A", 0.01).solve(right), dtype=np.float64)
     except (np.linalg.LinAlgError, RuntimeError):

@@ -12,13 +12,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..market.arrays import Floats
+from ..market.arrays import Bools, Floats
 from .balance import Balance
 from .congestion import Game
 
 _COOLING = 4.0
-_FROZEN = 36.0  # a move this far behind has a share lost in round-off, and sits out the step
-_DUST = 1e-13
+_FROZEN = 24.0  # a move this far behind has a share under 1e-10, and sits out the step
 _MOST_SETBACKS = 25
 
 
@@ -43,15 +42,13 @@ def newton_steps(game: Game, start: Floats | None) -> Iterator[Floats]:
             setbacks += 1
             temperature, cooling = temperature * _COOLING, max(cooling / 2, 2.0)
             continue
-        score, rise, effort = step
-        share = logit.shares(score)
-        share[share < _DUST] = 0
-        yield share
+        score, near, rise, effort = step
+        yield logit.shares(np.where(near, score, -np.inf))
         # Hours behind the best move are updated, not recomputed: at a low temperature the
         # round-off in a fresh subtraction would reshuffle the indifferent drivers.
         hours = logit.behind(logit.after(hours, rise * temperature))
         wait = wait + rise * temperature
-        score = np.maximum(score, -2 * _FROZEN)
+        score = np.maximum(score, -3 * _FROZEN)
         cooling = min(cooling * 2, 64.0) if effort <= 2 else min(cooling, _COOLING)
         temperature /= cooling
         precision /= 4
@@ -66,9 +63,12 @@ def _first_temperature(game: Game, hours: Floats) -> float:
 
 def _step(
     game: Game, score: Floats, wait: Floats, temperature: float, precision: float
-) -> tuple[Floats, Floats, int] | None:
-    """Scores that agree with the waits they cause, the waits' rise in temperatures, and the
-    Newton steps that it took; None if Newton's method gets nowhere."""
+) -> tuple[Floats, Bools, Floats, int] | None:
+    """Scores that agree with the waits they cause; None if Newton's method gets nowhere.
+
+    With them come the moves that took part, the waits' rise in temperatures, and the number of
+    Newton steps.
+    """
     logit, rise, effort = game.logit, np.zeros(len(wait)), 0
     score = now = logit.behind(score)
     near = now > -_FROZEN
@@ -80,5 +80,5 @@ def _step(
         rise, effort = found[0], effort + found[1]
         now = logit.behind(logit.after(score, rise))
         if not (now[~near] > -_FROZEN + 6).any():
-            return now, rise, effort
+            return now, near, rise, effort
         near |= now > -_FROZEN
