@@ -17,6 +17,7 @@ class Plan:
 
     flow: Floats  # (pairs,); drivers per hour
     per_kwh: Floats  # (stations,); energy, with the multipliers of the station and the lines
+    line_price: Floats  # (lines,); each line's multiplier, per kW in its direction
     delay_cost: Floats  # (pairs,); the waiting that one more such driver causes to others
     design: Design
 

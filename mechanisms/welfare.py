@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..market import Menu, Slot
 from .plan import Plan, in_name_order, options_for, per_option
 from .welfare_lp import capacity_plan
+from .welfare_search import congested_plan
 
 
 def welfare(slot: Slot) -> Menu:
@@ -18,7 +19,7 @@ def welfare(slot: Slot) -> Menu:
 
 def welfare_plan(slot: Slot) -> Plan:
     """The flows that maximise welfare within every station's and line's limit."""
-    return capacity_plan(slot)
+    return capacity_plan(slot) if slot.waiting == "capacity" else congested_plan(slot)
 
 
 def marginal_cost_menu(slot: Slot, plan: Plan) -> Menu:

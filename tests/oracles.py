@@ -2,7 +2,7 @@
 
 import numpy as np
 from pyscipopt import Model, quicksum
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, linprog, minimize
 
 
 def worth_table(slot):
@@ -41,8 +41,8 @@ def may_buy(slot, k, t):
     return slot.energy_kwh[k] <= slot.energy_kwh[t] and (reachable[k] >= reachable[t]).all()
 
 
-def optimal_welfare(slot):
-    """The welfare LP in dense form, over flows and grid draws."""
+def _welfare_limits(slot, most_kw):
+    """Rows, their limits, and upper bounds, over dense flows and then the grid draws."""
     worth = worth_table(slot)
     n, m = worth.shape
     served, load = np.kron(np.eye(n), np.ones(m)), np.kron(slot.energy_kwh, np.eye(m))
@@ -58,14 +58,16 @@ def optimal_welfare(slot):
             [no_flows, -per_station],
         ]
     )
-    limits = [slot.arrivals_per_h, deliverable(slot), slot.solar_kw, np.zeros(m)]
-    found = linprog(
-        np.concatenate([-np.nan_to_num(worth).ravel(), slot.price_per_kwh]),
-        rows,
-        np.concatenate([*limits, limit - base, limit + base]),
-        bounds=[(0, 0 if np.isnan(w) else None) for w in worth.ravel()]
-        + [(0, c) for c in slot.capacity_kw],
-    )
+    limits = [slot.arrivals_per_h, most_kw, slot.solar_kw, np.zeros(m), limit - base, limit + base]
+    upper = [np.where(np.isnan(worth), 0, np.inf).ravel(), slot.capacity_kw]
+    return rows, np.concatenate(limits), np.concatenate(upper)
+
+
+def optimal_welfare(slot):
+    """The welfare LP in dense form."""
+    rows, limits, upper = _welfare_limits(slot, deliverable(slot))
+    cost = np.concatenate([-np.nan_to_num(worth_table(slot)).ravel(), slot.price_per_kwh])
+    found = linprog(cost, rows, limits, bounds=[(0, top) for top in upper])
     assert found.status == 0
     return -found.fun
 
@@ -146,3 +148,58 @@ def greatest_temptation(slot, menu, wait_h=None):
     own = np.zeros(len(slot.types))
     own[menu.meant_for] = table[menu.meant_for, np.arange(len(menu))]
     return (table.max(axis=1, initial=0) - own)[slot.arrivals_per_h > 0].max(initial=0)
+
+
+def erlang_c_by_recursion(plugs, busy):
+    blocked = 1.0
+    for plug in range(1, int(plugs) + 1):
+        blocked = busy * blocked / (plug + busy * blocked)
+    return blocked / (1 - busy / plugs * (1 - blocked))
+
+
+def waits(slot, flow):
+    """Each station's wait at flows of (types, stations)."""
+    load, most = slot.energy_kwh @ flow, deliverable(slot)
+    if slot.waiting == "curve":
+        return slot.curve_h * (load / most) ** slot.curve_power
+    wait = np.zeros(len(load))
+    for q in np.flatnonzero(load > 0):
+        plugs, kw = slot.plugs[q], most[q] / slot.plugs[q]
+        busy = min(load[q] / kw, plugs * (1 - 1e-12))
+        mean_service = slot.energy_kwh**2 @ flow[:, q] / (kw * load[q])
+        spread = (1 + slot.service_cv**2) / 2
+        wait[q] = erlang_c_by_recursion(plugs, busy) / (plugs - busy) * spread * mean_service
+    return wait
+
+
+def searched_welfare(slot, starts):
+    """The best welfare under queue or curve that SLSQP finds from some random starts."""
+    worth, most = worth_table(slot), deliverable(slot)
+    if slot.waiting == "queue":
+        worth = worth - np.outer(slot.value_of_time * slot.energy_kwh, slot.plugs / most)
+    n, m = worth.shape
+    rows, limits, upper = _welfare_limits(slot, most * (1 - 1e-6 * (slot.waiting == "queue")))
+    size = np.concatenate([np.repeat(slot.arrivals_per_h, m), most])
+    scale = np.nanmax(abs(worth)) * slot.arrivals_per_h.sum()
+
+    def loss(shares):
+        flow, grid = np.split(np.maximum(shares, 0) * size, [n * m])
+        flow = flow.reshape(n, m)
+        delay = slot.value_of_time @ flow @ waits(slot, flow)
+        return (delay + slot.price_per_kwh @ grid - np.nansum(flow * worth)) / scale
+
+    rng, best = np.random.default_rng(0), 0.0
+    for _ in range(starts):
+        start = rng.random(len(size)) ** 4 * (upper > 0)
+        start *= 0.8 / max((slot.energy_kwh @ (start * size)[:-m].reshape(n, m) / most).max(), 1)
+        found = minimize(
+            loss,
+            np.minimum(start, upper / size),
+            method="SLSQP",
+            bounds=[(0, top) for top in np.minimum(upper / size, 1)],
+            constraints=LinearConstraint(rows * size / 100, ub=limits / 100),
+            options={"ftol": 1e-12, "maxiter": 200},
+        )
+        if (rows @ (found.x * size) <= limits + 1e-7).all():
+            best = max(best, -found.fun * scale)
+    return best

@@ -1,0 +1,101 @@
+"""The welfare optimum under `queue` and `curve`, which is not a convex problem.
+
+Its local optima differ in which stations are kept quick for the hurried and which are left to fill
+with the patient. Each start leans towards one such sorting, drawn from a fixed seed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..equilibria.linear import Units
+from ..equilibria.supply import grid_draw
+from ..market import Design, Slot
+from ..market.arrays import Floats, ratio
+from . import delay
+from .exchange import usable_pairs
+from .interior import Interior, Point
+from .plan import Plan, tidy
+from .welfare_bound import welfare_bound
+from .welfare_lp import capacity_plan
+
+OPTIMAL_WITHIN = 1e-6
+_LEANING, _ROUGH, _EXACT = 1e-3, 1e-7, 1e-14  # barriers
+_MOST_STARTS, _STARTS_WITHOUT_NEWS = 40, 10
+_PAIRS_IN_ALL_STARTS = 100_000
+
+
+def congested_plan(slot: Slot) -> Plan:
+    """The best stationary point found from several starts, with a bound on all others."""
+    if not len(usable_pairs(slot)):
+        return capacity_plan(slot)
+    problem = Interior(slot)
+    best = problem.follow(problem.start(), _ROUGH)
+    plan = _priced(slot, problem.flow(problem.follow(best, _EXACT)))
+    if plan.design.status == "optimal":
+        return plan
+    better = _search(problem, best)
+    if better is best:
+        return plan
+    return _priced(slot, problem.flow(problem.follow(better, _EXACT)), plan.design.bound)
+
+
+def stationary_flow(slot: Slot) -> Floats:
+    """(pairs,): one local optimum, with no search and no bound."""
+    if not len(usable_pairs(slot)):
+        return np.zeros(len(slot.worth))
+    problem = Interior(slot)
+    return tidy(slot, problem.flow(problem.follow(problem.start(), _EXACT)))
+
+
+def _search(problem: Interior, best: Point) -> Point:
+    slot, rng = problem.slot, np.random.default_rng(0)
+    found, stale = [problem.welfare(best)], 0
+    noise = 10 * _ROUGH * problem.mass.sum() * problem.exchange.units.per_h
+    for _ in range(min(_MOST_STARTS, _PAIRS_IN_ALL_STARTS // len(slot.worth))):
+        leaning = problem.follow(problem.start(), _LEANING, _bias(problem, best, rng))
+        point = problem.follow(leaning, _ROUGH)
+        welfare = problem.welfare(point)
+        if welfare > max(found) + noise / 10:
+            best = point
+        stale = 0 if min(abs(welfare - other) for other in found) > noise else stale + 1
+        found.append(welfare)
+        if stale >= _STARTS_WITHOUT_NEWS:
+            break
+    return best
+
+
+def _bias(problem: Interior, near: Point, rng: np.random.Generator) -> Floats:
+    """(pairs,): a bonus that draws the hurried to some stations and the patient to others.
+
+    Under `queue` it sorts by energy too, since short charges wait less among their own kind.
+    """
+    slot = problem.slot
+    traits, sums = delay.traits(slot), delay.sums(slot, problem.flow(near))
+    stakes = ratio(np.array(delay.delay_cost(slot, sums)), sums[0].sum())
+    bonus = np.zeros(len(slot.worth))
+    for trait in traits[1 if slot.waiting == "queue" else 2 :] / traits[0]:
+        apart = ratio(trait - trait.mean(), trait.std())
+        bonus += apart * rng.normal(size=len(slot.stations))[slot.reach.station]
+    biased: Floats = bonus * traits[0] * stakes * rng.choice([0.3, 1.0, 3.0])
+    return biased
+
+
+def _priced(slot: Slot, flow: Floats, known_bound: float = np.inf) -> Plan:
+    """Price a stationary point at its marginal costs, which makes it truthful.
+
+    With the waits and the delay caused held fixed, the flows solve a hard-capacity program, whose
+    multipliers are therefore theirs.
+    """
+    flow, station = tidy(slot, flow), slot.reach.station
+    sums = delay.sums(slot, flow)
+    costs = delay.gradient(slot, sums)[:, station] * delay.traits(slot)
+    linear = delay.without_waiting(slot, costs.sum(axis=0))
+    plan = replace(capacity_plan(linear), flow=flow, delay_cost=costs[0] + costs[1])
+    energy_cost = float(slot.price_per_kwh @ grid_draw(slot, sums[0]))
+    planned = float((flow * slot.worth).sum()) - delay.delay_cost(slot, sums) - energy_cost
+    slack = OPTIMAL_WITHIN * max(planned, Units.of(slot).per_h * 1e-3)
+    utility = linear.worth - slot.energy_kwh[slot.reach.type] * plan.per_kwh[station]
+    bound = min(welfare_bound(slot, plan, utility, slack / 2), known_bound)
+    status = "optimal" if abs(bound - planned) <= slack else "local"
+    return replace(plan, design=Design("welfare", planned, max(bound, planned), status))
