@@ -1,0 +1,140 @@
+"""Other people's tables: finding columns by the words of their headers, and picking rows."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..market import InputError, ScenarioError
+from ..market.errors import suggest
+from .hints import Hints
+from .imported import Account, count
+from .numerals import parse_number
+from .reading import read_table
+from .table import Table, key, quoted, text_of
+
+Source: TypeAlias = str | Path | pd.DataFrame
+Where: TypeAlias = Mapping[str, str | Sequence[str]]
+
+_SAMPLE = 50
+
+
+def read_download(
+    source: Source, kind: str, hints: Hints, sheet: str | None = None
+) -> tuple[Table, Account]:
+    """The table in a file or a DataFrame, and a new account of its import."""
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or kind)
+    if not isinstance(source, str | Path | pd.DataFrame):
+        raise InputError(f"Give the path of a file or a DataFrame, not {type(source)}.")
+    if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex):
+        source = source.rename_axis(str(source.index.name or "time"))
+    table = read_table(source, hints=hints, sheet=sheet)
+    if not len(table):
+        raise ScenarioError(f"{table.source} has no rows below its header. Download it again.")
+    account = Account(kind, table.source if isinstance(source, pd.DataFrame) else str(source))
+    account.note(*table.remarks)
+    return table, account
+
+
+@lru_cache(maxsize=1 << 14)
+def spelled(header: str) -> str:
+    """A header as lower-case words: `SpotPriceEUR` and `spot_price_eur` are `spot price eur`."""
+    text = re.sub(r"(?<![A-Z])[kKM]W(?:[hH]r?|p)?(?![a-z])", lambda u: f" {u[0].lower()} ", header)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
+
+
+def says(header: str, pattern: str) -> bool:
+    """Whether a header holds the pattern as whole words. Its spaces may be missing in either."""
+    loose = pattern.replace(" ", " ?")
+    return bool(re.search(rf"\b(?:{loose})\b", spelled(header)) or re.fullmatch(loose, key(header)))
+
+
+def best_columns(columns: Iterable[str], *patterns: str, never: str = "") -> list[str]:
+    """The columns that fit the first pattern that any column fits."""
+    allowed = [column for column in columns if not (never and says(column, never))]
+    fitting = ([column for column in allowed if says(column, pattern)] for pattern in patterns)
+    return next(filter(None, fitting), [])
+
+
+def best_column(columns: Iterable[str], *patterns: str, never: str = "") -> str | None:
+    """The first of `best_columns`."""
+    return next(iter(best_columns(columns, *patterns, never=never)), None)
+
+
+def sample(table: Table, column: str) -> list[str]:
+    """Some filled cells from all through a column."""
+    cells = table.cells[column][~table.blank(column)]
+    return [text_of(cell) for cell in cells[:: max(1, len(cells) // _SAMPLE)]]
+
+
+def holds_numbers(table: Table, column: str) -> bool:
+    """Whether a column is one of numbers, though some cells may be gaps or faults."""
+    cells = sample(table, column)
+    return 3 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
+
+
+def title_of(table: Table, column: str) -> str:
+    """A column's header, with the unit from the row below it."""
+    return f"{column} {table.units.get(column, '')}".strip()
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Names for a message."""
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more
+
+
+def no_column(table: Table, what: str, flag: str) -> ScenarioError:
+    """The error for a column that could not be found."""
+    return ScenarioError(
+        f"{table.at_header()}: no column was recognised as {what}. "
+        f"Name it with {flag}; the columns are {listed(table.columns, 30)}."
+    )
+
+
+def rows_where(table: Table, where: Where | None, account: Account) -> Table:
+    """The rows whose cell is one of the texts. A text that no cell equals may be part of one."""
+    for name, wanted in (where or {}).items():
+        column = table.require(name)
+        given = wanted if isinstance(wanted, list | tuple) else [wanted]
+        texts = [part.strip().casefold() for text in given for part in str(text).split("|")]
+        which, cells = pd.factorize(table.names(column))
+        folded = [cell.casefold() for cell in cells]
+        fits = {
+            text: [text == c if text in folded or not text else text in c for c in folded]
+            for text in texts
+        }
+        kept = np.array([any(row[at] for row in fits.values()) for at in range(len(cells))])
+        if unmet := [text for text in texts if not any(fits[text])]:
+            problem = f"No row of {table.source} has {listed(unmet)} in column {column!r}."
+            if not kept.any():
+                raise ScenarioError(f"--where: {problem} {suggest(unmet[0], cells)}")
+            account.note(problem)
+        account.note(
+            f"Kept {np.count_nonzero(kept[which]):,} of {count(len(table), 'row')}, where "
+            f"{column!r} is {listed(sorted(cells[kept]))}."
+        )
+        table = table.take(kept[which])
+    return table
+
+
+def pick_name(typed: str, names: Sequence[str], what: str, flag: str) -> str:
+    """The one name that is meant: in full, in another case, or by whole words of it."""
+    typed = str(typed).strip()
+    if typed in names:
+        return typed
+    part = re.compile(rf"(?<![^\W_]){re.escape(typed)}(?![^\W_])", re.IGNORECASE)
+    found = [name for name in names if name.casefold() == typed.casefold()]
+    found = found or [name for name in names if typed and part.search(name)]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"{flag}: {typed!r} may be {listed(found)}. Give more of the name.")
+    raise InputError(f"{flag}: {typed!r} is not {what}. {suggest(typed, names)}")
