@@ -38,6 +38,11 @@ class Look:
         return [[0, "#f7f8f9"], [1, self.tint(strength)]]
 
 
+def look_of(mechanism: object) -> Look:
+    """The look of a mechanism that is drawn alone."""
+    return looks([mechanism])[str(mechanism)]
+
+
 def looks(mechanisms: Iterable[object]) -> dict[str, Look]:
     """Each name's look. It depends on the name alone, unless two users' names would share one."""
     names = list(dict.fromkeys(map(str, mechanisms)))

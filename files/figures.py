@@ -6,7 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from ..studies.result import Result
-from . import figures_compare, figures_sweep
+from . import (
+    figures_compare,
+    figures_equilibria,
+    figures_misreport,
+    figures_simulate,
+    figures_sweep,
+)
 from .charts import Chart
 
 if TYPE_CHECKING:
@@ -14,6 +20,10 @@ if TYPE_CHECKING:
 
 _BY_STUDY: dict[str, Callable[[Result], Iterator[Chart]]] = {
     "compare": figures_compare.charts,
+    "equilibria": figures_equilibria.charts,
+    "audit": figures_misreport.audit_charts,
+    "misreport": figures_misreport.misreport_charts,
+    "simulate": figures_simulate.charts,
     "sweep": figures_sweep.charts,
 }
 

@@ -78,7 +78,8 @@ def winners(scenario: Scenario, types: pd.DataFrame) -> Iterator[Chart]:
             gain, lose = (
                 arrivals[s * change[name] > noise].sum() / arrivals.sum() for s in (1, -1)
             )
-            caption += f" Under {name}, {gain:.0%} of drivers are of a type that gains and {lose:.0%} of one that loses."
+            caption += f" Under {name}, {gain:.0%} of drivers are of a type that gains"
+            caption += f" and {lose:.0%} of one that loses."
     yield Chart("winners", "Who wins and who loses", caption, panels.figure())
 
 
@@ -136,7 +137,7 @@ def _grid(
 ) -> Spec:
     (y_title, up), (x_title, across) = cuts.items()
     shape = len(up.labels), len(across.labels)
-    cells = Groups([""] * (shape[0] * shape[1]), up.member * shape[1] + across.member)
+    cells = up.by(across)
     values = np.array(
         [
             [

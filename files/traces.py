@@ -40,6 +40,27 @@ def curve(x: ArrayLike, y: ArrayLike, name: str, look: Look, **more: object) -> 
     }
 
 
+def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str) -> Spec:
+    """The area between two curves, wherever both are known."""
+    points = np.array([x, low, high], dtype=float)
+    known = np.isfinite(points).all(axis=0)
+    outline = [np.empty((2, 0))]
+    for run in np.split(points, np.flatnonzero(np.diff(known)) + 1, axis=1):
+        if np.isfinite(run).all():
+            outline += [run[[0, 1]], run[[0, 2], ::-1], np.full((2, 1), np.nan)]
+    across, up = np.hstack(outline)
+    return {
+        "type": "scatter",
+        "mode": "none",
+        "name": name,
+        "x": across,
+        "y": up,
+        "fill": "toself",
+        "fillcolor": colour,
+        "hoverinfo": "skip",
+    }
+
+
 def heat(values: Floats, look: Look, span: Floats, *, digits: str, unit: str) -> Spec:
     """A table of shaded cells, on a scale that holds all of `span`. Blank cells stay white."""
     known = span[np.isfinite(span)]
@@ -93,6 +114,11 @@ class Groups:
         if edges[-1] >= 30 and np.diff(edges).min() >= 2:
             labels = [f"{a:.0f}–{b:.0f}" for a, b in pairwise(edges)]
         return cls(labels, np.searchsorted(edges[1:-1], values, side="right"))
+
+    def by(self, other: Groups) -> Groups:
+        """The cells of a table that has these groups as its rows and the others as its columns."""
+        labels = [f"{row}, {column}" for row in self.labels for column in other.labels]
+        return Groups(labels, self.member * len(other.labels) + other.member)
 
     def sum(self, values: Floats) -> Floats:
         """(groups,): the total of each."""
