@@ -1,11 +1,38 @@
-"""From the flags `--mechanism`, `--mechanisms` and `--menu` to the mechanisms that they name."""
+"""From the flags that name and alter mechanisms, to the mechanisms themselves."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from ..files.menus import read_menu, read_menus
+from ..files.scenarios import load
 from ..market import InputError, Scenario
+from ..mechanisms.forecast import designed_on
+from ..mechanisms.margin import with_margin
 from ..mechanisms.registry import BUILT_IN, Named, resolve, resolve_all
+
+_ASK_NO_TYPE = ("self-routing", "tolls", "flat")  # so a margin means nothing to them
+_FRAGILITY = "Fragility"
+Margin = Annotated[
+    float | None,
+    typer.Option(
+        "--margin",
+        metavar="MONEY",
+        help="Change fees so that each type's own option beats different ones by this much.",
+        rich_help_panel=_FRAGILITY,
+    ),
+]
+DesignedOn = Annotated[
+    str | None,
+    typer.Option(
+        "--designed-on",
+        metavar="SCENARIO",
+        help="Design the menu on this forecast, and play it on the scenario.",
+        rich_help_panel=_FRAGILITY,
+    ),
+]
 
 
 def chosen_mechanism(
@@ -45,3 +72,28 @@ def listed_mechanisms(
         replace(posted, name=f"{posted.name} ({menu.name})") if posted.name in taken else posted
         for posted in read_menus(menu, scenario=scenario)
     ]
+
+
+def altered(
+    mechanism: Named, margin: float | None, forecast: str | None, *, any_reachable: bool = False
+) -> Named:
+    """The mechanism under `--margin` and `--designed-on`. The margin is set on the forecast."""
+    if margin is not None:
+        mechanism = with_margin(mechanism, margin, any_reachable=any_reachable)
+    return mechanism if forecast is None else designed_on(mechanism, load(forecast))
+
+
+def beside_altered(
+    mechanisms: list[Named], margin: float | None, forecast: str | None
+) -> list[Named]:
+    """Each mechanism, followed by what `--margin` and `--designed-on` make of it."""
+    believed = None if forecast is None else load(forecast)
+    every = []
+    for plain in mechanisms:
+        versions = [plain]
+        if margin is not None and plain.name.partition(":")[0] not in _ASK_NO_TYPE:
+            versions.append(with_margin(plain, margin))
+        if believed is not None:
+            versions = [plain, *(designed_on(version, believed) for version in versions)]
+        every += versions
+    return every

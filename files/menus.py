@@ -2,9 +2,10 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,7 @@ def read_menus(
     for remark in checked.findings.remarks:
         warnings.warn(remark, InputWarning, stacklevel=3)
     return [
-        Named(name, _Posted(_some(checked, rows), _rows_by(names["slot"][rows]), frozenset(slots)))
+        Named(name, _Posted.of(_some(checked, rows), frozenset(slots)))
         for name, rows in (_rows_by(names["mechanism"]) or {unnamed: np.arange(0)}).items()
     ]
 
@@ -110,9 +111,15 @@ def read_menus(
 class _Posted:
     """One mechanism's rows. Names are looked up in each slot, so any scenario can play them."""
 
-    checked: Checked
+    checked: Checked = field(compare=False)  # its table says where each row came from
+    values: tuple[dict[str, Names], dict[str, Floats]]  # its content, for a hash of the inputs
     rows: dict[str, Ints]  # by slot
     in_file: frozenset[str]  # the slots of all the file's mechanisms
+
+    @classmethod
+    def of(cls, checked: Checked, in_file: frozenset[str]) -> Self:
+        values = checked.names, checked.numbers
+        return cls(checked, values, _rows_by(checked.names["slot"]), in_file)
 
     def __call__(self, slot: Slot) -> Menu:
         rows = self.rows.get(self._serving(slot.label), np.arange(0))

@@ -1,7 +1,5 @@
 """A user's mechanism, named as `path/to/file.py:function`."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,22 +10,23 @@ from inspect import signature
 from pathlib import Path
 from traceback import extract_tb
 from types import ModuleType
+from typing import Self, cast
 
 from ..market import InputError, Menu, Slot
 from ..market.errors import suggest
 
 
 @dataclass(frozen=True)
-class FromFile:
-    """A function in a file. It carries the file's text, so every worker runs the same code."""
+class UserFile:
+    """Code in a file. It carries the file's text, so every worker runs the same code."""
 
-    shown: str  # the path as the user gave it
-    path: str  # absolute
+    shown: str = field(compare=False)  # the path as the user gave it
+    path: str = field(compare=False)  # absolute
     function: str
     source: bytes = field(repr=False)
 
     @classmethod
-    def read(cls, spec: str) -> FromFile:
+    def read(cls, spec: str) -> Self:
         """Read and run the file now, so that its faults show before any work is done."""
         shown, _, function = spec.rpartition(":")
         if spec.endswith(".py") or not function:
@@ -41,37 +40,30 @@ class FromFile:
                 f"{shown} cannot be read: {error.strerror}. Check the path before the colon."
             ) from None
         found = cls(shown, str(path), function, source)
-        found._load()
+        found.load()
         return found
 
-    def __call__(self, slot: Slot) -> Menu:
-        design = self._load()
-        with self._explained(f" for slot {slot.label!r}"):
-            return design(slot)
+    def load(self) -> object:
+        """The member, which a subclass checks to be of the kind that it needs."""
+        return self.member()
 
-    def _load(self) -> Callable[[Slot], Menu]:
-        with self._explained(""):
+    def member(self, kind: str = "function") -> object:
+        """The function or class that is named after the colon."""
+        with self.explained(""):
             module = _module(self.path, self.source)
-        design: Callable[[Slot], Menu] | None = getattr(module, self.function, None)
-        if not callable(design):
+        found = getattr(module, self.function, None)
+        if not callable(found):
             known = [
                 name
                 for name, value in vars(module).items()
                 if callable(value) and getattr(value, "__module__", "") == module.__name__
             ]
             cure = suggest(self.function, known) if known else "Define it there."
-            raise InputError(f"{self.shown} has no function {self.function!r}. {cure}")
-        try:
-            signature(design).bind(None)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{self.shown}: {self.function} must take one argument, the slot. Give any "
-                "others a default."
-            ) from None
-        return design
+            raise InputError(f"{self.shown} has no {kind} {self.function!r}. {cure}")
+        return found
 
     @contextmanager
-    def _explained(self, when: str) -> Iterator[None]:
+    def explained(self, when: str) -> Iterator[None]:
         """Report whatever the user's code raises, with the last of its lines that was running."""
         try:
             yield
@@ -84,6 +76,27 @@ class FromFile:
                 what = f"{type(error).__name__}{when}: {what}".removesuffix(": ")
             line = f", line {lines[-1]}" if lines and lines[-1] else ""
             raise InputError(f"{self.shown}{line}: {what}") from error
+
+
+class FromFile(UserFile):
+    """A mechanism in a file."""
+
+    def __call__(self, slot: Slot) -> Menu:
+        design = self.load()
+        with self.explained(f" for slot {slot.label!r}"):
+            return design(slot)
+
+    def load(self) -> Callable[[Slot], Menu]:
+        """The function, which has to take a slot."""
+        design = cast(Callable[[Slot], Menu], self.member())
+        try:
+            signature(design).bind(None)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self.shown}: {self.function} must take one argument, the slot. Give any "
+                "others a default."
+            ) from None
+        return design
 
 
 @cache

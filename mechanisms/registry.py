@@ -15,6 +15,7 @@ from ..market import InputError, Menu, Slot
 from ..market.errors import suggest
 from .flat import flat
 from .from_file import FromFile
+from .ladder import ladder
 from .profit import profit
 from .self_routing import self_routing
 from .tolls import tolls
@@ -29,6 +30,7 @@ BUILT_IN: dict[str, Callable[..., Menu]] = {
     "self-routing": self_routing,
     "welfare": welfare,
     "profit": profit,
+    "ladder": ladder,
     "trusting": trusting,
     "tolls": tolls,
     "flat": flat,

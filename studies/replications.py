@@ -17,20 +17,17 @@ from ..agents.driver import Driver
 from ..agents.mesa_base import release
 from ..agents.model import ChargingModel
 from ..market import InputError
-from ..mechanisms.from_file import FromFile
+from ..mechanisms.from_file import UserFile
 from .result import Progress
 from .tally import Tally
 
 
-class DriverFile(FromFile):
+class DriverFile(UserFile):
     """A user's driver, named as `path/to/file.py:Class`."""
 
-    def _load(self) -> type[Driver]:
-        from ..mechanisms.from_file import _module
-
-        with self._explained(""):
-            module = _module(self.path, self.source)
-        return _checked(getattr(module, self.function, None), f"{self.shown}:{self.function}")
+    def load(self) -> type[Driver]:
+        """The class, which has to be a driver."""
+        return _checked(self.member("class"), f"{self.shown}:{self.function}")
 
 
 def resolve_driver(spec: str | type[Driver] | None) -> type[Driver] | DriverFile:
@@ -85,13 +82,17 @@ class Experiment:
     def run(self, seed: int, after_day: Callable[[int], None] | None = None) -> Tally:
         """One run, from empty stations and a cold start."""
         given = self.driver
-        driver = given._load() if isinstance(given, DriverFile) else given
+        driver = given.load() if isinstance(given, DriverFile) else given
         model = ChargingModel(
             self.postings, seed=seed, beliefs=self.beliefs, conduct=self.conduct, driver=driver
         )
         try:
             for day in range(1, self.days + 1):
-                with given._explained(f" on day {day}") if driver is not given else nullcontext():
+                with (
+                    given.explained(f" on day {day}")
+                    if isinstance(given, DriverFile)
+                    else nullcontext()
+                ):
                     model.step()
                 if after_day:
                     after_day(day)

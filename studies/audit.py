@@ -1,0 +1,205 @@
+"""Whether any type of driver gains by not taking the option that is meant for it."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..agents.conduct import DIMENSIONS, Conduct
+from ..agents.lies import misreported
+from ..equilibria.equilibrium import Status
+from ..equilibria.honesty import Honesty, deviations
+from ..equilibria.solver import DEFAULT_SOLVER, Solver
+from ..market import Scenario, Slot
+from ..mechanisms.registry import Named, Spec, resolve
+from .display import amount
+from .margins import margin_columns, margin_notes
+from .outcome import UNSETTLED
+from .result import Progress, Result
+from .slots import SlotChoice, over_slots, pick
+from .tables import Columns, Table
+
+_OFFENDERS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Audit(Result):
+    """The result of `audit`. Types without arrivals are listed, but decide nothing."""
+
+    audit: pd.DataFrame
+    verdicts: pd.DataFrame
+    margins: pd.DataFrame
+
+    @property
+    def truthful(self) -> bool:
+        """Whether in every slot, at certified waits, no arriving type gains by lying or leaving."""
+        return self.settled and bool(self.verdicts["truthful"].all())
+
+    @property
+    def headline(self) -> pd.DataFrame:
+        """The worst offenders, each in its worst slot."""
+        return _offenders(self.audit).head(_OFFENDERS).loc[:, :"at_loss"].drop(columns="claims")
+
+
+@dataclass(frozen=True, eq=False)
+class _Audited:
+    types: Columns
+    verdict: dict[str, object]
+    margin: Columns
+    asks_types: bool
+
+
+def audit(
+    scenario: Scenario,
+    mechanism: Spec,
+    *,
+    any_reachable: bool = False,
+    dimensions: str | Iterable[str] = DIMENSIONS,
+    lying_cost: float = 0.0,
+    slots: SlotChoice = None,
+    time_limit_s: float | None = None,
+    solver: Solver = DEFAULT_SOLVER,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Audit:
+    """Compare each type's own option with every other that it may buy, open or sold out.
+
+    Waits are those that arise when everyone is honest. With `any_reachable`, a driver may claim
+    any option whose stations it can reach, whatever route that option is meant for. `dimensions`
+    limits what it may misreport, and `lying_cost` is what each lie costs it.
+    """
+    conduct = lying(dimensions, lying_cost, any_reachable)
+    named, labels = resolve(mechanism, time_limit_s=time_limit_s), pick(scenario, slots)
+    job = partial(_audit_slots, named, conduct, solver)
+    types, margins, verdicts, asks_types = Table(), Table(), [], False
+    every_slot = over_slots(job, scenario, labels, executor=executor, progress=progress)
+    for label, audited in zip(labels, every_slot, strict=True):
+        types.add(audited.types, slot=label)
+        margins.add(audited.margin, mechanism=named.name, slot=label)
+        verdicts.append({"slot": label, **audited.verdict})
+        asks_types |= audited.asks_types
+
+    table, by_slot, margin = types.frame(), pd.DataFrame(verdicts), margins.frame()
+    unsettled = by_slot[by_slot["status"].isin(UNSETTLED)]
+    finding = _finding(named.name, table, scenario.currency, asks_types=asks_types)
+    if len(unsettled):
+        finding = (
+            f"There is no verdict on {named.name}, as honest drivers reached no equilibrium in "
+            f"{len(unsettled):,} of {len(labels):,} slots "
+            f"(gap up to {unsettled['gap'].max():.1e}): "
+            f"{Status[unsettled['status'].iloc[0].upper()].value}."
+        )
+    return Audit(
+        scenario=scenario,
+        study="audit",
+        settings={
+            "mechanism": named.name,
+            **lying_settings(conduct),
+            "slots": None if slots is None else labels,
+            "time_limit_s": time_limit_s,
+            "solver": asdict(solver),
+        },
+        finding=finding,
+        notes=tuple(margin_notes(margin, scenario.currency)),
+        settled=unsettled.empty,
+        audit=table,
+        verdicts=by_slot,
+        margins=margin,
+    )
+
+
+def lying(dimensions: str | Iterable[str], lying_cost: float, any_reachable: bool) -> Conduct:
+    """Strategic drivers who lie within these limits. Dimensions may be joined by commas."""
+    names = dimensions.split(",") if isinstance(dimensions, str) else dimensions
+    return Conduct(
+        dimensions=tuple(name.strip().replace("-", "_") for name in names),
+        lying_cost=lying_cost,
+        any_reachable=any_reachable,
+    )
+
+
+def lying_settings(conduct: Conduct) -> dict[str, object]:
+    """The arguments of `lying`, for the record of a run."""
+    return {
+        "dimensions": list(conduct.dimensions),
+        "lying_cost": conduct.lying_cost,
+        "any_reachable": conduct.any_reachable,
+    }
+
+
+def _audit_slots(
+    mechanism: Named, conduct: Conduct, solver: Solver, slots: Iterable[Slot]
+) -> Iterator[_Audited]:
+    for slot in slots:
+        menu = mechanism(slot)
+        honesty = Honesty.of(slot, menu, conduct, solver)
+        types, equilibrium = _type_columns(honesty), honesty.equilibrium
+        gain = np.asarray(types["gain"], float)[slot.arrivals_per_h > 0]
+        verdict = {
+            "truthful": not gain.any(),
+            "offenders": np.count_nonzero(gain),
+            "max_gain": gain.max(initial=0.0),
+            "gap": equilibrium.certificate.gap if equilibrium else np.nan,
+            "status": equilibrium.status.name.lower() if equilibrium else "exact",
+        }
+        asks_types = not len(menu) or bool((menu.meant_for >= 0).any())
+        yield _Audited(types, verdict, margin_columns(slot, menu, solver, conduct), asks_types)
+
+
+def _type_columns(honesty: Honesty) -> Columns:
+    slot, menu, best = honesty.catalogue.slot, honesty.catalogue.menu, deviations(honesty)
+    claimed = np.append(menu.meant_for, -1)[best.option]
+    liars = np.flatnonzero((best.gain > 0) & (claimed >= 0))
+    claims, misreports = np.full((2, len(slot.types)), "", dtype=object)
+    claims[liars] = slot.types[claimed[liars]]
+    misreports[liars] = misreported(slot, liars, claimed[liars])
+    utility = slot.reward - honesty.cost
+    return {
+        "type": slot.types,
+        "utility": np.where(abs(utility) > honesty.slack, utility, 0.0),
+        "best_option": np.append(menu.option_names(slot), np.array("", dtype=object))[best.option],
+        "gain": best.gain,
+        "claims": claims,
+        "misreports": misreports,
+        "at_loss": utility < -honesty.slack,
+        "margin": np.where(np.isfinite(best.margin), best.margin, np.nan),
+        "arrivals": slot.arrivals_per_h * slot.hours,
+    }
+
+
+def _offenders(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each arriving type that gains, in the slot where it gains most; worst first."""
+    rows = table[(table["gain"] > 0) & (table["arrivals"] > 0)]
+    worst_first = rows.sort_values("gain", ascending=False, kind="stable")
+    return worst_first.drop_duplicates("type").reset_index(drop=True)
+
+
+def _finding(name: str, table: pd.DataFrame, currency: str, *, asks_types: bool) -> str:
+    arriving = (table["arrivals"] > 0).to_numpy()
+    if not arriving.any():
+        return f"Nobody can misreport to {name}, because no drivers arrive."
+    if not asks_types:
+        return f"There is nothing to misreport to {name}, as none of its options is for one type."
+    offences = table[arriving & (table["gain"] > 0)]
+    if offences.empty:
+        return f"{name} is truthful: no type gains by taking another option, or buys at a loss."
+    lies, losses = offences[offences["best_option"] != ""], offences[offences["at_loss"]]
+    clauses = []
+    if len(lies):
+        most = f"{amount(lies['gain'].max())} {currency}".strip()
+        who = _count(lies, "gains", "gain")
+        clauses.append(f"{who} up to {most} a visit by taking another option")
+    if len(losses):
+        most = f"{amount(-losses['utility'].min())} {currency}".strip()
+        clauses.append(f"{_count(losses, 'is', 'are')} meant to buy at a loss of up to {most}")
+    slots = table["slot"].nunique()
+    where = f" in {offences['slot'].nunique():,} of {slots:,} slots" if slots > 1 else ""
+    return f"{name} is not truthful{where}: {', and '.join(clauses)}."
+
+
+def _count(rows: pd.DataFrame, singular: str, plural: str) -> str:
+    types = rows["type"].nunique()
+    return f"1 type {singular}" if types == 1 else f"{types:,} types {plural}"
