@@ -10,6 +10,7 @@ from chargemenu.equilibria.linear import SolverError
 from chargemenu.equilibria.score import score
 from chargemenu.equilibria.solve import solve
 from chargemenu.equilibria.solver import Solver
+from chargemenu.files.results import write
 from chargemenu.files.scenarios import from_frames, load, save, shipped
 from chargemenu.market import InputError, InputWarning, Menu, Scenario, ScenarioError, Slot
 from chargemenu.market.city import city
@@ -42,4 +43,5 @@ __all__ = [
     "shipped",
     "solve",
     "welfare",
+    "write",
 ]

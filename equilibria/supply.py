@@ -94,7 +94,7 @@ def grid_draw(slot: Slot, load_kw: Floats) -> Floats:
     if (least == most).all() or not overload_kw(slot, cheapest).any():
         return cheapest
     on_feeder = slot.feeder.station_bus >= 0
-    if (cheapest == least)[on_feeder].all() and _only_adds_flow(slot):
+    if (cheapest == least)[on_feeder].all() and only_adds_flow(slot):
         return cheapest
 
     # Equally cheap draws can load the lines differently; the order of names settles which.
@@ -104,7 +104,7 @@ def grid_draw(slot: Slot, load_kw: Floats) -> Floats:
     return draw
 
 
-def _only_adds_flow(slot: Slot) -> bool:
+def only_adds_flow(slot: Slot) -> bool:
     """Whether drawing more can never relieve a line, as on a radial feeder with no generation."""
     ptdf = slot.feeder.ptdf
     line = owners(ptdf.indptr)

@@ -104,7 +104,10 @@ class Interior:
         """(pairs,): drivers per hour."""
         slot, exchange = self.slot, self.exchange
         flow = np.zeros(len(slot.reach.type))
-        flow[exchange.pairs] = point.share[exchange.visits]
+        # The barrier keeps a trace of every type on the moves that it regrets.
+        trace = point.share < np.minimum(point.regret * 1e-3, 1e-8)
+        share = exchange.logit.shares(np.where(trace, -np.inf, np.log(point.share)))
+        flow[exchange.pairs] = share[exchange.visits]
         return flow * slot.arrivals_per_h[slot.reach.type]
 
     def welfare(self, point: Point) -> float:
@@ -121,7 +124,8 @@ class Interior:
         total = float(self.exchange.logit.mass.sum())
         lost = -float((self.mass * point.share * net).sum()) / total
         unmet = float(abs(excess).sum()) / total
-        return lost <= 2 * self.moves_per_group * point.barrier and unmet <= point.barrier
+        reachable = max(point.barrier, 1e-13)
+        return lost <= 2 * self.moves_per_group * reachable and unmet <= reachable
 
     def _step(self, point: Point, net: Floats, excess: Floats, sums: Floats) -> Point | None:
         share, regret, barrier = point.share, point.regret, point.barrier

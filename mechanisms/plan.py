@@ -8,6 +8,7 @@ import numpy as np
 from ..market import Design, Menu, Slot
 from ..market.arrays import Floats, from_rows, ratio, sparse, starts, sum_by
 
+OPTIMAL_WITHIN = 1e-6  # a design this close to its bound, as a share of it, is called optimal
 _DUST = 1e-11  # flows below this share of a type's arrivals are a solver's round-off
 
 

@@ -1,10 +1,12 @@
-"""The menu that maximises the operator's profit."""
+"""The menus that maximise the operator's profit, or a blend of profit and welfare."""
 
 from functools import partial
 
-from ..market import Menu, Slot
+from ..market import InputError, Menu, Slot
 from .plan import in_name_order
+from .profit_climb import congested_profit
 from .profit_search import capacity_profit
+from .welfare import welfare
 
 TIME_LIMIT_S = 30.0
 
@@ -15,4 +17,17 @@ def profit(slot: Slot, *, time_limit_s: float = TIME_LIMIT_S) -> Menu:
     A type is served wholly, not at all, or partly at zero surplus. When time runs out the menu is
     still truthful and within every limit, and its `design` says how much more could be earned.
     """
-    return in_name_order(partial(capacity_profit, time_limit_s=time_limit_s), slot)
+    return blend(slot, weight=1.0, time_limit_s=time_limit_s)
+
+
+def blend(slot: Slot, *, weight: float, time_limit_s: float = TIME_LIMIT_S) -> Menu:
+    """The truthful menu with the most (1 − weight) × welfare + weight × profit.
+
+    At weight 0 it is `welfare`. Above that its fees are flat, as those of `profit` are.
+    """
+    if not 0 <= weight <= 1:
+        raise InputError(f"The weight on profit must be from 0 to 1, not {weight}.")
+    if weight == 0:
+        return welfare(slot)
+    search = capacity_profit if slot.waiting == "capacity" else congested_profit
+    return in_name_order(partial(search, weight=weight, time_limit_s=min(time_limit_s, 1e9)), slot)

@@ -2,8 +2,8 @@
 
 Each type has an offered lottery, split into the shares `admitted` and `refused`, and a rent: its
 surplus per visit. Truthfulness is linear in the lottery and the rents. The relaxation lets a
-partly served type be admitted unevenly across its lottery; `restrict` takes that freedom away
-step by step, and `fix` wholly.
+partly served type be admitted unevenly across its lottery; narrowing the range of its admitted
+share takes that freedom away.
 """
 
 from __future__ import annotations
@@ -14,30 +14,17 @@ from time import monotonic
 
 import numpy as np
 
-from ..agents.catalogue import Catalogue
 from ..equilibria.linear import Program, Solution, Units
 from ..equilibria.supply import Supply
 from ..market import Slot
-from ..market.arrays import (
-    Floats,
-    Ints,
-    entries,
-    max_by,
-    min_by,
-    ratio,
-    sparse,
-    starts,
-    sum_by,
-    times,
-)
-from .plan import options_for, tidy
+from ..market.arrays import Floats, Ints, entries, max_by, min_by, ratio, sum_by, times
+from .exchange import usable_pairs
+from .lies import Lies
+from .plan import tidy
 
 Shares = Mapping[int, tuple[float, float]]
 """For some types, the least and the most of their arrivals that may be admitted."""
 
-_MOST_TYPES, _MOST_TERMS = 10_000, 20_000_000
-_FEW_CLAIMS = 200
-_NEIGHBOURS = 3
 _VIOLATED = 1e-9
 
 
@@ -46,6 +33,7 @@ class Relaxed:
     """A solution of the relaxation, by type."""
 
     solution: Solution
+    flow: Floats  # (pairs,); drivers per hour
     share: Floats  # (types,); admitted
     sure_share: Floats  # (types,); the least that is admitted at any station of the lottery
     uneven: Floats  # (types,); drivers per hour who are off the lottery's proportions
@@ -53,61 +41,75 @@ class Relaxed:
 
 
 class ProfitProgram:
-    """The relaxation for one slot. Rows for lies are added as solutions break them."""
+    """Maximises welfare less `weight` times the rents. Lies get rows as solutions reward them.
 
-    def __init__(self, slot: Slot, claims: Catalogue, most_welfare: float) -> None:
-        self.slot, reach, types = slot, slot.reach, len(slot.types)
+    `wait` is each option's wait beyond what the slot's worth counts. It is held at zero, unless a
+    caller that deals with congestion frees it and accounts for its cost.
+    """
+
+    def __init__(self, slot: Slot, lies: Lies, weight: float, most_welfare: float) -> None:
+        self.slot, self.lies, reach, types = slot, lies, slot.reach, len(slot.types)
         self.units = replace(Units.of(slot), money=float(np.mean(abs(slot.worth))) or 1.0)
-        self._worth = slot.worth / self.units.money
-        self._list_claims(claims)
+        self.hour = self.units.money / (float(slot.value_of_time.mean()) or 1.0)  # unit of `wait`
+        self.most_rent = ratio(np.array(most_welfare), slot.arrivals_per_h)  # as profit ≥ 0
+        # Such a liar gains from any lottery, so it must be wholly served if the owner is offered.
+        self.always_gains = lies.least_more > 1e-7 * self.units.money
+        self.stated = np.zeros(len(lies), dtype=bool)
         self._share_rows: dict[int, tuple[Ints, Ints]] = {}
         self._restricted: Shares = {}
 
-        program = self._program = Program()
-        supply = Supply.add_to(program, slot, self.units)
-        usable = slot.in_service[reach.station] & (slot.arrivals_per_h[reach.type] > 0)
+        program = self.program = Program()
+        self.supply = Supply.add_to(program, slot, self.units)
+        usable = np.bincount(usable_pairs(slot), minlength=len(reach.type))
         flow = slot.arrivals_per_h / self.units.flow
-        self._admitted = program.variables(len(usable), 0, usable, flow[reach.type] * self._worth)
-        self._refused = program.variables(len(usable), 0, usable)
-        self._rent = program.variables(types, gain=-flow)
-        self._offered = program.variables(types, upper=1.0)
-        self._whole = program.variables(types, upper=1.0)
+        gain = flow[reach.type] * slot.worth / self.units.money
+        self.admitted = program.variables(len(usable), 0, usable, gain)
+        self.refused = program.variables(len(usable), 0, usable)
+        self.rent = program.variables(types, gain=-weight * flow)
+        self.wait = program.variables(types, 0.0, 0.0)
+        self._offered, self._whole = program.variables(types), program.variables(types)
         self._binary = np.concatenate([self._offered, self._whole])
 
         load = flow * slot.energy_kwh / self.units.energy
-        program.add(supply.balance[reach.station], self._admitted, load[reach.type])
+        program.add(self.supply.balance[reach.station], self.admitted, load[reach.type])
         lottery = program.rows(types, 0.0, 0.0)
-        program.add(lottery[reach.type], self._admitted)
-        program.add(lottery[reach.type], self._refused)
+        program.add(lottery[reach.type], self.admitted)
+        program.add(lottery[reach.type], self.refused)
         program.add(lottery, self._offered, -1.0)
         admitted = program.rows(types, lower=0.0)
-        program.add(admitted[reach.type], self._admitted)
+        program.add(admitted[reach.type], self.admitted)
         program.add(admitted, self._whole, -1.0)
-        rentless = program.rows(types, upper=0.0)
-        program.add(rentless, self._rent)
-        program.add(rentless, self._whole, -self._most_rent(most_welfare))
-        self._add_claims(self._neighbours())
 
-    @classmethod
-    def of(cls, slot: Slot, most_welfare: float) -> ProfitProgram | None:
-        """The program, or None for a slot too large for a MILP solver to get anywhere."""
-        if len(slot.types) > _MOST_TYPES:
-            return None
-        present = (slot.arrivals_per_h > 0)[slot.reach.type]
-        claims = Catalogue(slot, options_for(slot, present.astype(np.float64)))
-        terms = claims.count(claims.menu.meant_for) * len(slot.worth) / len(slot.types)
-        return cls(slot, claims, most_welfare) if terms <= _MOST_TERMS else None
+    def begin(self, lies: Ints) -> None:
+        """Finish the program, with rows for these lies to start from."""
+        rentless = self.program.rows(len(self.rent), upper=0.0)
+        self.program.add(rentless, self.rent)
+        self.program.add(rentless, self._whole, -self.most_rent / self.units.money)
+        self._state(lies)
 
-    def relax(self, shares: Shares, deadline: float, gap: float) -> tuple[Relaxed | None, float]:
-        """The best point found with admitted shares in these ranges, and a bound on any."""
+    def cap_rents_by_paths(self) -> None:
+        """Use that, where waits are fixed, the least rent is the gain along one path of lies."""
+        type, types, worth = self.slot.reach.type, len(self.rent), self.slot.worth
+        steps = np.maximum(max_by(self.lies.liar, self.lies.most_more, types), 0).sum()
+        best = max_by(type, worth, types)
+        spreads = (best - min_by(type, worth, types)).sum()
+        self.most_rent = np.minimum(self.most_rent, np.minimum(steps, best - worth.min() + spreads))
+
+    def relax(
+        self, shares: Shares, deadline: float, gap: float | None
+    ) -> tuple[Relaxed | None, float]:
+        """The best point found with admitted shares in these ranges, and a bound on any.
+
+        The search stops within a relative `gap`. Without one, types may be served fractionally.
+        """
         self._restrict(shares)
-        self._program.set_bounds(self._binary, 0.0, 1.0)
-        relaxed, bound = self._solve(deadline, gap)
-        if relaxed is None or relaxed.whole_numbers:
+        self.program.set_bounds(self._binary, 0.0, 1.0)
+        relaxed, bound = self._solve(deadline, 0.0)
+        if relaxed is None or relaxed.whole_numbers or gap is None:
             return relaxed, bound
-        self._program.set_integer(self._binary)
+        self.program.set_integer(self._binary)
         relaxed, tighter = self._solve(deadline, gap)
-        self._program.set_integer(self._binary, False)
+        self.program.set_integer(self._binary, False)
         return relaxed, min(bound, tighter)
 
     def fix(self, relaxed: Relaxed, share: Floats, deadline: float) -> Floats | None:
@@ -116,39 +118,40 @@ class ProfitProgram:
         offered, whole = chosen.reshape(2, -1) > 0
         partly = np.flatnonzero(offered & ~whole).tolist()
         self._restrict({type: (share[type], share[type]) for type in partly})
-        self._program.set_bounds(self._binary, chosen, chosen)
+        self.program.set_bounds(self._binary, chosen, chosen)
         fixed = self._solve(deadline, 0.0)[0]
-        if fixed is None:
-            return None
-        arrivals = self.slot.arrivals_per_h[self.slot.reach.type]
-        return tidy(self.slot, fixed.solution.x[self._admitted] * arrivals)
+        return None if fixed is None else fixed.flow
 
     def _solve(self, deadline: float, gap: float) -> tuple[Relaxed | None, float]:
         bound = np.inf
         while True:
-            solution = self._program.maximise(time_limit_s=deadline - monotonic(), gap=gap)
+            solution = self.program.maximise(time_limit_s=deadline - monotonic(), gap=gap)
             bound = min(bound, solution.bound * self.units.per_h)
             if not len(solution.x):
                 return None, bound
-            broken = self._broken_claims(solution.x)
-            self._add_claims(broken)
-            if not len(broken) or solution.outcome != "optimal":
+            rewarded = self._rewarded(solution.x)
+            self._state(rewarded)
+            if not len(rewarded) or solution.outcome != "optimal":
                 return self._read(solution), bound
 
     def _read(self, solution: Solution) -> Relaxed:
-        x, type, types = solution.x, self.slot.reach.type, len(self.slot.types)
-        admitted = x[self._admitted]
-        lottery = admitted + x[self._refused]
+        x, type, arrivals = solution.x, self.slot.reach.type, self.slot.arrivals_per_h
+        admitted, types = x[self.admitted], len(arrivals)
+        lottery = admitted + x[self.refused]
         share = np.minimum(sum_by(type, admitted, types), 1)
         used = lottery > _VIOLATED
-        sure = np.minimum(min_by(type[used], admitted[used] / lottery[used], types), share)
-        uneven = sum_by(type, abs(admitted - share[type] * lottery), types)
-        whole_numbers = bool((abs(x[self._binary] - x[self._binary].round()) < 1e-9).all())
-        return Relaxed(solution, share, sure, uneven * self.slot.arrivals_per_h, whole_numbers)
+        return Relaxed(
+            solution,
+            tidy(self.slot, admitted * arrivals[type]),
+            share,
+            np.minimum(min_by(type[used], admitted[used] / lottery[used], types), share),
+            sum_by(type, abs(admitted - share[type] * lottery), types) * arrivals,
+            bool((abs(x[self._binary] - x[self._binary].round()) < _VIOLATED).all()),
+        )
 
     def _restrict(self, shares: Shares) -> None:
         """Keep `admitted` between the two shares of the lottery, at each of its stations."""
-        program, start = self._program, self.slot.reach.start
+        program, start = self.program, self.slot.reach.start
         for type in self._restricted.keys() - shares.keys():
             program.set_row_bounds(np.concatenate(self._share_rows[type]), -np.inf, np.inf)
         for type, limits in shares.items():
@@ -156,72 +159,33 @@ class ProfitProgram:
             if type not in self._share_rows:
                 self._share_rows[type] = program.rows(len(pairs)), program.rows(len(pairs))
             for rows, share, sign in zip(self._share_rows[type], limits, (1, -1), strict=True):
-                program.set_coefficients(rows, self._admitted[pairs], sign * (1 - share))
-                program.set_coefficients(rows, self._refused[pairs], -sign * share)
+                program.set_coefficients(rows, self.admitted[pairs], sign * (1 - share))
+                program.set_coefficients(rows, self.refused[pairs], -sign * share)
                 program.set_row_bounds(rows, 0.0, np.inf)
         self._restricted = shares
 
-    def _list_claims(self, claims: Catalogue) -> None:
-        """List who may buy whose option, and how much more each of its stations is worth to it."""
-        reach = self.slot.reach
-        offers = claims.everything(claims.menu.meant_for)
-        offers = offers[~offers.own]
-        self._liar, self._owner = offers.type, claims.menu.meant_for[offers.option]
-        claim, pair = entries(reach.start, self._owner)
-        more = self._worth[reach.find(self._liar[claim], reach.station[pair])] - self._worth[pair]
-        self._more = sparse(claim, pair, more, (len(offers), len(self._worth)))
-        self._most_more = max_by(claim, more, len(offers))
-        # Such a liar gains from any lottery, so it must be wholly served if the owner is offered.
-        self._always_gains = min_by(claim, more, len(offers)) > 1e-7
-        self._added = np.zeros(len(offers), dtype=bool)
+    def _rewarded(self, x: Floats) -> Ints:
+        """The worst of the lies that have no row yet and would pay at this point."""
+        lies, rent = self.lies, x[self.rent]
+        more = times(lies.more, x[self.admitted] + x[self.refused])
+        more -= lies.more_hurried * self.hour * x[self.wait][lies.owner]
+        gain = rent[lies.owner] - rent[lies.liar] + more / self.units.money
+        unserved = x[self._offered][lies.owner] - x[self._whole][lies.liar]
+        gain = np.maximum(gain, unserved * self.always_gains)
+        return lies.worst(np.flatnonzero((gain > _VIOLATED) & ~self.stated), gain)
 
-    def _most_rent(self, most_welfare: float) -> Floats:
-        """No optimal rent is higher: it is a path of lies, and is paid out of welfare."""
-        reach, types = self.slot.reach, len(self.slot.types)
-        step = np.maximum(max_by(self._liar, self._most_more, types), 0)
-        best = max_by(reach.type, self._worth, types)
-        spread = best - min_by(reach.type, self._worth, types)
-        by_path = np.minimum(step.sum(), best - self._worth.min() + spread.sum())
-        by_welfare = ratio(np.array(most_welfare / self.units.money), self.slot.arrivals_per_h)
-        most: Floats = np.minimum(by_path, by_welfare)
-        return most
-
-    def _neighbours(self) -> Ints:
-        """The claims most likely to bind: those of each type on the types most like it."""
-        if len(self._liar) <= _FEW_CLAIMS:
-            return np.arange(len(self._liar))
-        distance = np.zeros(len(self._liar))
-        for trait in (self.slot.value_of_time, self.slot.energy_kwh, self.slot.reward):
-            distance += abs(trait[self._liar] - trait[self._owner]) / (trait.std() or 1.0)
-        return _first_of_each(self._liar, distance.round(9), _NEIGHBOURS)
-
-    def _broken_claims(self, x: Floats) -> Ints:
-        """The worst unmet claim of each type, and the worst on each type."""
-        gain = x[self._rent][self._owner] - x[self._rent][self._liar]
-        gain += times(self._more, x[self._admitted] + x[self._refused])
-        unserved = x[self._offered][self._owner] - x[self._whole][self._liar]
-        gain = np.maximum(gain, unserved * self._always_gains)
-        broken = np.flatnonzero((gain > _VIOLATED) & ~self._added)
-        worst = [_first_of_each(by[broken], -gain[broken], 1) for by in (self._liar, self._owner)]
-        return broken[np.union1d(*worst)]
-
-    def _add_claims(self, claims: Ints) -> None:
-        program, more = self._program, self._more
-        self._added[claims] = True
-        truthful = program.rows(len(claims), lower=0.0)
-        program.add(truthful, self._rent[self._liar[claims]])
-        program.add(truthful, self._rent[self._owner[claims]], -1.0)
-        claim, term = entries(more.indptr, claims)
-        for share in (self._admitted, self._refused):
-            program.add(truthful[claim], share[more.indices[term]], -more.data[term])
-        sure = claims[self._always_gains[claims]]
-        served = program.rows(len(sure), lower=0.0)
-        program.add(served, self._whole[self._liar[sure]])
-        program.add(served, self._offered[self._owner[sure]], -1.0)
-
-
-def _first_of_each(group: Ints, key: Floats, count: int) -> Ints:
-    """The positions of the `count` least keys in each group."""
-    order = np.lexsort((key, group))
-    rank = np.arange(len(order)) - starts(np.bincount(group))[group[order]]
-    return order[rank < count]
+    def _state(self, chosen: Ints) -> None:
+        program, lies, money = self.program, self.lies, self.units.money
+        self.stated[chosen] = True
+        liar, owner = lies.liar[chosen], lies.owner[chosen]
+        truthful = program.rows(len(chosen), lower=0.0)
+        program.add(truthful, self.rent[liar])
+        program.add(truthful, self.rent[owner], -1.0)
+        program.add(truthful, self.wait[owner], lies.more_hurried[chosen] * self.hour / money)
+        lie, term = entries(lies.more.indptr, chosen)
+        for share in (self.admitted, self.refused):
+            program.add(truthful[lie], share[lies.more.indices[term]], -lies.more.data[term] / money)
+        sure = self.always_gains[chosen]
+        served = program.rows(int(sure.sum()), lower=0.0)
+        program.add(served, self._whole[liar[sure]])
+        program.add(served, self._offered[owner[sure]], -1.0)

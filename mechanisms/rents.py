@@ -1,7 +1,6 @@
 """The highest flat fees at which a routing is truthful."""
 
-from dataclasses import replace
-from time import monotonic
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from ..market import Menu, Slot
 from ..market.arrays import Floats, Sparse, sparse
 from .plan import options_for
 
+_LONGEST_PATH = 1000
+
 
 def planned_flows(slot: Slot, menu: Menu) -> Sparse:
     """(types, options): every option sold up to its quota, to the type that it is meant for."""
@@ -21,11 +22,20 @@ def planned_flows(slot: Slot, menu: Menu) -> Sparse:
     return sparse(menu.meant_for, np.arange(len(menu)), menu.quota_per_h, shape)
 
 
-def dearest_menu(slot: Slot, flow: Floats, deadline: float = np.inf) -> tuple[Menu, float] | None:
-    """The most profitable truthful menu that yields these flows on pairs, and its profit per hour.
+@dataclass(frozen=True, eq=False)
+class Priced:
+    """A truthful menu, and what its plan yields per hour."""
+
+    menu: Menu
+    profit: float
+    driver_surplus: float
+
+
+def dearest_menu(slot: Slot, flow: Floats) -> Priced | None:
+    """The most profitable truthful menu that yields these flows on pairs.
 
     Every condition is checked here, whatever a solver said of the flows. There is no such menu
-    if they break a limit, if no fees make them truthful, or if time runs out at `deadline`.
+    if they break a limit, or if no fees make them truthful.
     """
     menu = options_for(slot, flow)
     traffic = Traffic.of(slot, menu, planned_flows(slot, menu))
@@ -34,13 +44,16 @@ def dearest_menu(slot: Slot, flow: Floats, deadline: float = np.inf) -> tuple[Me
     grid = grid_draw(slot, traffic.load_kw)
     if overload_kw(slot, grid).any() or not np.isfinite(traffic.wait_h).all():
         return None
-    fee = _highest_fees(Catalogue(slot, menu), menu.expected(traffic.wait_h), deadline)
+    free, wait = Catalogue(slot, menu), menu.expected(traffic.wait_h)
+    fee = _highest_fees(free, wait)
     if fee is None:
         return None
-    return replace(menu, fee=fee), float(fee @ menu.quota_per_h - slot.price_per_kwh @ grid)
+    rent = slot.reward[menu.meant_for] - free.own.cost_with(slot, wait) - fee
+    profit = float(fee @ menu.quota_per_h - slot.price_per_kwh @ grid)
+    return Priced(replace(menu, fee=fee), profit, float(rent @ menu.quota_per_h))
 
 
-def _highest_fees(free: Catalogue, option_wait_h: Floats, deadline: float) -> Floats | None:
+def _highest_fees(free: Catalogue, option_wait_h: Floats) -> Floats | None:
     """Start by taking each type's whole surplus, then hand back what it could get by lying.
 
     This is the Bellman–Ford iteration for longest paths; it never ends if lies form a cycle.
@@ -52,7 +65,7 @@ def _highest_fees(free: Catalogue, option_wait_h: Floats, deadline: float) -> Fl
     rentless = slot.arrivals_per_h > 0
     rentless[served] = menu.quota_per_h < slot.arrivals_per_h[served] * (1 - FEASIBILITY / 10)
     cost = slot.reward.copy()
-    for _ in range(len(menu) + 1):
+    for _ in range(min(len(menu) + 1, _LONGEST_PATH)):
         fee = cost[served] - visit
         best = free.repriced(fee).best_cost(everything_open, option_wait_h)
         gain = (cost - best) / tie(slot, best)
@@ -61,7 +74,5 @@ def _highest_fees(free: Catalogue, option_wait_h: Floats, deadline: float) -> Fl
         tempted = served[(gain[served] > 0.1) & ~rentless[served]]
         if not len(tempted):
             return fee
-        if monotonic() > deadline:
-            return None
         cost[tempted] = best[tempted]
     return None

@@ -15,11 +15,10 @@ from ..market.arrays import Floats, ratio
 from . import delay
 from .exchange import usable_pairs
 from .interior import Interior, Point
-from .plan import Plan, tidy
+from .plan import OPTIMAL_WITHIN, Plan, tidy
 from .welfare_bound import welfare_bound
 from .welfare_lp import capacity_plan
 
-OPTIMAL_WITHIN = 1e-6
 _LEANING, _ROUGH, _EXACT = 1e-3, 1e-7, 1e-14  # barriers
 _MOST_STARTS, _STARTS_WITHOUT_NEWS = 40, 10
 _PAIRS_IN_ALL_STARTS = 100_000

@@ -75,7 +75,7 @@ def optimal_welfare(slot):
 def bilinear_profit(slot, *, gap=1e-6, time_limit_s=600.0):
     """The paper's profit problem in prices, lotteries and admitted shares, by SCIP.
 
-    Returns the best profit found and SCIP's bound.
+    It takes `capacity` and `curve`. Returns the best profit found and SCIP's bound.
     """
     worth = worth_table(slot)
     types = np.flatnonzero(slot.arrivals_per_h > 0)
@@ -88,8 +88,18 @@ def bilinear_profit(slot, *, gap=1e-6, time_limit_s=600.0):
     admitted = {pair: model.addVar(ub=1) for pair in lottery}
     rent = {k: model.addVar(ub=big) for k in types}
 
-    def value(k, t):
-        return quicksum(worth[k, q] * lottery[t, q] for q in route[t])
+    kw = slot.arrivals_per_h * slot.energy_kwh
+    loads = [quicksum(kw[k] * admitted[k, q] for k in types if q in route[k]) for q in stations]
+    wait = [0.0 for _ in stations]
+    if slot.waiting == "curve":
+        for q in stations:
+            wait[q], used = model.addVar(ub=slot.curve_h[q]), model.addVar(ub=1)
+            model.addCons(used * deliverable(slot)[q] == loads[q])
+            model.addCons(wait[q] == slot.curve_h[q] * used ** int(slot.curve_power[q]))
+
+    def value(k, t, shares=lottery):
+        hourly = slot.value_of_time[k]
+        return quicksum((worth[k, q] - hourly * wait[q]) * shares[t, q] for q in route[t])
 
     for k in types:
         offered, whole, share = model.addVar(vtype="B"), model.addVar(vtype="B"), model.addVar(ub=1)
@@ -105,10 +115,8 @@ def bilinear_profit(slot, *, gap=1e-6, time_limit_s=600.0):
             if t != k and fits:
                 model.addCons(rent[k] >= value(k, t) - (value(t, t) - rent[t]))
 
-    kw = slot.arrivals_per_h * slot.energy_kwh
     grid = [model.addVar(ub=slot.capacity_kw[q]) for q in stations]
-    for q in stations:
-        load = quicksum(kw[k] * admitted[k, q] for k in types if (k, q) in admitted)
+    for q, load in enumerate(loads):
         model.addCons(load + 0 * grid[q] <= deliverable(slot)[q])
         model.addCons(grid[q] <= load)
         model.addCons(grid[q] >= load - slot.solar_kw[q])
@@ -116,12 +124,12 @@ def bilinear_profit(slot, *, gap=1e-6, time_limit_s=600.0):
         flow = quicksum(per_station[q] * grid[q] for q in stations)
         model.addCons(flow <= limit - base)
         model.addCons(flow >= -limit - base)
-    model.setObjective(
-        quicksum(slot.arrivals_per_h[k] * worth[k, q] * admitted[k, q] for k, q in admitted)
-        - quicksum(slot.arrivals_per_h[k] * rent[k] for k in types)
-        - quicksum(slot.price_per_kwh[q] * grid[q] for q in stations),
-        "maximize",
-    )
+    profit = quicksum(slot.arrivals_per_h[k] * (value(k, k, admitted) - rent[k]) for k in types)
+    profit -= quicksum(slot.price_per_kwh[q] * grid[q] for q in stations)
+    if slot.waiting == "curve":  # SCIP takes only linear objectives
+        earned, profit = profit, model.addVar()
+        model.addCons(profit <= earned)
+    model.setObjective(profit, "maximize")
     model.optimize()
     return model.getPrimalbound(), model.getDualbound()
 
