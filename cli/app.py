@@ -1,9 +1,10 @@
 """The command group that each module of `commands` adds itself to."""
 
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
+
+from ..studies.fingerprint import version
 
 STUDIES, SCENARIOS = "Studies", "Scenarios"  # the panels of the help page
 
@@ -12,7 +13,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"chargemenu {version('chargemenu')}")
+        print(f"chargemenu {version()}")
         raise typer.Exit
 
 

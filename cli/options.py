@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
+from ..files.results import check_folder
 from ..market import InputError
+from ..studies.compare import DEFAULT_MECHANISMS
+
+
+def _writable(folder: Path | None) -> Path | None:
+    """Refuse a folder before a long run, not after it."""
+    if folder is not None:
+        check_folder(folder)
+    return folder
+
 
 ScenarioArgument = Annotated[
     str,
@@ -16,7 +26,12 @@ ScenarioArgument = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Out = Annotated[
     Path | None,
-    typer.Option("--out", metavar="DIR", help="Write the tables and report.html to this folder."),
+    typer.Option(
+        "--out",
+        metavar="DIR",
+        help="Write the tables and report.html to this folder.",
+        callback=_writable,
+    ),
 ]
 Slots = Annotated[
     list[str] | None,
@@ -30,6 +45,14 @@ MenuFile = Annotated[
     Path | None,
     typer.Option("--menu", metavar="FILE", help="A menu of your own, laid out as menu.csv is."),
 ]
+USUAL_MECHANISMS = ",".join(DEFAULT_MECHANISMS)
+Mechanisms = Annotated[
+    str,
+    typer.Option("--mechanisms", metavar="A,B", help="Ours by name, or path/to/file.py:function."),
+]
+IgnoreLines = Annotated[
+    bool, typer.Option("--ignore-lines", help="Design as if lines had no limits; score overloads.")
+]
 TimeLimit = Annotated[
     float | None,
     typer.Option(
@@ -37,6 +60,27 @@ TimeLimit = Annotated[
         metavar="SECONDS",
         help="The most time to search for each slot's menu (default 30).",
     ),
+]
+
+_SOLVER = "Solver, under queue and curve"
+SolverName = Annotated[
+    str,
+    typer.Option(
+        "--solver", metavar="NAME", help="newton, damped or averages.", rich_help_panel=_SOLVER
+    ),
+]
+Tolerance = Annotated[
+    float,
+    typer.Option(
+        "--tolerance", help="The greatest gap of an equilibrium.", rich_help_panel=_SOLVER
+    ),
+]
+MaxSteps = Annotated[
+    int, typer.Option("--max-steps", help="Stop after this many steps.", rich_help_panel=_SOLVER)
+]
+Damping = Annotated[
+    float,
+    typer.Option("--damping", help="For damped: the share who switch.", rich_help_panel=_SOLVER),
 ]
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,10 +23,12 @@ from ..studies.result import Progress, Result
 
 BAD_INPUT, NO_EQUILIBRIUM = 2, 3
 _MOST_ROWS = 30
-_BULK = ("flows", "menu", "types", "visits")  # a row per type or driver: only for --out
+_BULK = ("flows", "menu", "types", "visits", "ac_buses", "ac_lines")  # only for --out
 
 
-def finish(result: Result, *, as_json: bool, out: Path | None) -> None:
+def finish(
+    result: Result, *, as_json: bool, out: Path | None, further: Iterable[pd.DataFrame] = ()
+) -> None:
     """End a study's command: write, print, and exit with 3 if no equilibrium was reached."""
     if out is not None:
         write(result, out)
@@ -39,6 +41,8 @@ def finish(result: Result, *, as_json: bool, out: Path | None) -> None:
         print_table(result.headline)
         for note in result.notes:
             say(note)
+        for table in further:
+            print_table(table)
         if out is not None:
             say(f"Wrote the tables and {out / 'report.html'}")
     if not result.settled:

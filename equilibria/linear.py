@@ -92,6 +92,8 @@ class Program:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
+        # A pool of threads would hang forked workers, and oversubscribe any others.
+        self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("primal_feasibility_tolerance", _PRECISION)
         self._highs.setOptionValue("dual_feasibility_tolerance", _PRECISION)
         self._highs.setOptionValue("mip_feasibility_tolerance", _INTEGER_PRECISION)
@@ -173,7 +175,10 @@ class Program:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.run()
         if highs.getModelStatus().name not in _OUTCOMES:
-            highs.clearSolver()  # a warm basis can be too ill-conditioned to finish from
+            # A warm basis can be too ill-conditioned to finish from. And HiGHS refuses to run on
+            # one thread in a process where another library has already started its pool.
+            highs.clearSolver()
+            highs.setOptionValue("threads", 0)
             highs.run()
         outcome = _OUTCOMES.get(highs.getModelStatus().name, "failed")
         info, found = highs.getInfo(), highs.getSolution()

@@ -79,7 +79,9 @@ def sparse(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> Sp
     return csr_array((value, (row, column)), shape=shape)
 
 
-def from_rows(start: Ints, column: Ints, value: Floats, columns: int) -> Sparse:
+def from_rows(
+    start: NDArray[np.integer], column: NDArray[np.integer], value: Floats, columns: int
+) -> Sparse:
     """A matrix from ragged rows."""
     return cast("Sparse", csr_array((value, column, start), shape=(len(start) - 1, columns)))
 

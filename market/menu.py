@@ -20,10 +20,16 @@ PROBABILITY_SLACK = 1e-6
 class Design:
     """What a mechanism expects of its menu, in money per hour, and how far that is proved."""
 
-    objective: str  # "welfare", "profit", or a blend of the two
+    objective: Literal["welfare", "profit", "blend"]
     planned: float  # the objective if drivers do as planned
     bound: float  # no menu of this kind does better; nan if none is known
-    status: Literal["optimal", "local", "time_limit"]
+    status: Literal["optimal", "local", "time_limit", "converged"]  # the last claims no optimum
+    weight: float = 1.0  # on profit, unless the objective is welfare
+
+    def value(self, welfare: float, profit: float) -> float:
+        """The objective, given both scores."""
+        weight = 0.0 if self.objective == "welfare" else self.weight
+        return (1 - weight) * welfare + weight * profit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -63,8 +63,9 @@ class Incumbent:
 
     def posted(self, bound: float, *, cut_short: bool) -> Menu:
         """The menu with its evidence."""
-        objective = "profit" if self.weight == 1 else "blend"
-        design = Design(objective, self.value, max(bound, self.value), "optimal")
+        design = Design("profit", self.value, max(bound, self.value), "optimal")
+        if self.weight < 1:
+            design = replace(design, objective="blend", weight=self.weight)
         if not self.meets(bound):
             design = replace(design, status="time_limit" if cut_short else "local")
         return replace(self.menu, design=design)

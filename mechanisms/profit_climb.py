@@ -63,7 +63,7 @@ def _climb(best: Incumbent, flow: Floats, most_rents: float) -> None:
         if best.out_of_time or still or (truthful and step >= _FREE_STEPS):
             return
         # Until the moves are tiny, the error of linearising can leave a lie just profitable.
-        radius = radius / 5 if step >= _FREE_STEPS else radius / np.where(move * last_move < 0, 2.5, 1)
+        radius = radius / (5 if step >= _FREE_STEPS else np.where(move * last_move < 0, 2.5, 1))
         radius, last_move = np.maximum(radius, _LAST_RADIUS), np.where(move, move, last_move)
 
 
@@ -83,7 +83,8 @@ def _linearised(
     most_kw = sums[0] + radius * slot.deliverable_kw
     if slot.waiting == "queue":
         most_kw = np.minimum(most_kw, (sums[0] + slot.deliverable_kw) / 2)
-    near = program.rows(stations, (sums[0] - radius * slot.deliverable_kw) / units.kw, most_kw / units.kw)
+    least_kw = sums[0] - radius * slot.deliverable_kw
+    near = program.rows(stations, least_kw / units.kw, most_kw / units.kw)
     program.add(near, profit.supply.grid)
     program.add(near, profit.supply.solar)
 

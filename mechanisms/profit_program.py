@@ -184,7 +184,9 @@ class ProfitProgram:
         program.add(truthful, self.wait[owner], lies.more_hurried[chosen] * self.hour / money)
         lie, term = entries(lies.more.indptr, chosen)
         for share in (self.admitted, self.refused):
-            program.add(truthful[lie], share[lies.more.indices[term]], -lies.more.data[term] / money)
+            program.add(
+                truthful[lie], share[lies.more.indices[term]], -lies.more.data[term] / money
+            )
         sure = self.always_gains[chosen]
         served = program.rows(int(sure.sum()), lower=0.0)
         program.add(served, self._whole[liar[sure]])

@@ -31,7 +31,7 @@ def welfare_bound(slot: Slot, plan: Plan, utility: Floats, precision: float) -> 
     worth = slot.worth[pairs] - driver_price[type]
     order = np.argsort(station, kind="stable")
     start = starts(np.bincount(station, minlength=len(slot.stations)))
-    for q in np.flatnonzero(np.diff(start)):
+    for q in np.flatnonzero(np.diff(start)).tolist():
         here = order[start[q] : start[q + 1]]
         alone = _Station.of(slot, q, grid_price[q], type[here], worth[here], plan.flow[pairs[here]])
         bound += alone.most(precision / len(slot.stations))

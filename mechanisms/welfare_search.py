@@ -96,5 +96,6 @@ def _priced(slot: Slot, flow: Floats, known_bound: float = np.inf) -> Plan:
     slack = OPTIMAL_WITHIN * max(planned, Units.of(slot).per_h * 1e-3)
     utility = linear.worth - slot.energy_kwh[slot.reach.type] * plan.per_kwh[station]
     bound = min(welfare_bound(slot, plan, utility, slack / 2), known_bound)
-    status = "optimal" if abs(bound - planned) <= slack else "local"
-    return replace(plan, design=Design("welfare", planned, max(bound, planned), status))
+    proved = abs(bound - planned) <= slack
+    design = Design("welfare", planned, max(bound, planned), "optimal" if proved else "local")
+    return replace(plan, design=design)

@@ -14,13 +14,15 @@ from ..market import Menu, Scenario, Slot
 from ..market.arrays import Floats
 from ..mechanisms.registry import Named, Specs, resolve_all
 from .display import amount
+from .fingerprint import fingerprints
+from .margins import margin_columns, margin_notes
 from .outcome import UNSETTLED, Outcome, caveats, totals
 from .result import Progress, Result
 from .slots import SlotChoice, over_slots, pick
 from .tables import Columns, Table, flow_columns, line_columns, menu_columns, station_columns
 
 DEFAULT_MECHANISMS = ("self-routing", "welfare", "profit")
-_DETAIL = ("flows", "menu", "stations", "lines", "convergence")
+_DETAIL = ("flows", "menu", "stations", "lines", "convergence", "margins")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,6 +37,7 @@ class Comparison(Result):
     stations: pd.DataFrame
     lines: pd.DataFrame
     convergence: pd.DataFrame
+    margins: pd.DataFrame
 
     @property
     def headline(self) -> pd.DataFrame:
@@ -102,8 +105,14 @@ def compare(
             "time_limit_s": time_limit_s,
             "solver": asdict(solver),
         },
+        inputs=fingerprints(named),
         finding=_finding(scores, scenario.currency, anyone_came=bool(by_type[0, 0].any())),
-        notes=(*caveats(slot_scores), *_beyond_capacity(frames["stations"])),
+        notes=(
+            *caveats(slot_scores),
+            *_unrealised(scores),
+            *margin_notes(frames["margins"], scenario.currency),
+            *_beyond_capacity(frames["stations"]),
+        ),
         settled=not scores["status"].isin(UNSETTLED).any(),
         scores=scores,
         slot_scores=slot_scores,
@@ -123,7 +132,7 @@ def _play(
             start = _warm_start(menu, previous.get(mechanism.name))
             outcome = Outcome.of(slot, menu, solver=solver, start=start)
             previous[mechanism.name] = outcome.equilibrium
-            results.append(_tabulate(outcome))
+            results.append(_tabulate(outcome, solver))
         yield results
 
 
@@ -135,7 +144,7 @@ def _warm_start(menu: Menu, previous: Equilibrium | None) -> Equilibrium | None:
     return previous if fits else None
 
 
-def _tabulate(outcome: Outcome) -> _Played:
+def _tabulate(outcome: Outcome, solver: Solver) -> _Played:
     slot, menu, score = outcome.slot, outcome.menu, outcome.score
     arrivals, gaps = slot.arrivals_per_h * slot.hours, np.array(outcome.equilibrium.history)
     return _Played(
@@ -147,6 +156,7 @@ def _tabulate(outcome: Outcome) -> _Played:
             "stations": station_columns(slot, score),
             "lines": line_columns(slot, score),
             "convergence": {"step": np.arange(len(gaps)), "gap": gaps},
+            "margins": margin_columns(slot, menu, solver),
         },
     )
 
@@ -176,6 +186,13 @@ def _finding(scores: pd.DataFrame, currency: str, *, anyone_came: bool) -> str:
     if (overload := settled["overload_kwh"]).any():
         clauses.append(f"{overload.idxmax()} overloads the feeder by {amount(overload.max())} kWh")
     return f"At equilibrium, {'; '.join(clauses)}."
+
+
+def _unrealised(scores: pd.DataFrame) -> Iterator[str]:
+    for row in scores[scores["objective"].isin(["welfare", "profit"])].to_dict("records"):
+        planned, realised = amount(row["planned"]), amount(row[row["objective"]])
+        if row["status"] == "converged" and planned != realised:
+            yield f"{row['mechanism']} plans {row['objective']} {planned} and realises {realised}."
 
 
 def _beyond_capacity(stations: pd.DataFrame) -> Iterator[str]:

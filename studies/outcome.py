@@ -14,11 +14,12 @@ from ..equilibria.score import Score, score
 from ..equilibria.solve import solve
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import Menu, Slot
+from ..mechanisms.plan import OPTIMAL_WITHIN
 from .display import amount
 
 TOTALS = ("welfare", "profit", "driver_surplus", "served", "travel_cost", "overload_kwh")
 UNSETTLED = ("out_of_steps", "stalled", "cycling")
-_BEST_TO_WORST = ("converged", "optimal", "local", "time_limit", *UNSETTLED)
+_BEST_TO_WORST = ("optimal", "converged", "local", "time_limit", *UNSETTLED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,19 @@ class Outcome:
     @property
     def status(self) -> str:
         """Why there is no equilibrium; or else how good the design is, or just `converged`."""
-        if self.equilibrium.status is Status.CONVERGED and self.menu.design:
+        if self.equilibrium.status is Status.CONVERGED and self.menu.design and self.as_planned:
             return self.menu.design.status
         return self.equilibrium.status.name.lower()
+
+    @property
+    def as_planned(self) -> bool:
+        """Whether drivers gave the menu's designer what it planned, if it had a plan."""
+        design, slot = self.menu.design, self.slot
+        if design is None:
+            return True
+        realised = design.value(self.score.welfare, self.score.profit) / slot.hours
+        scale = max(abs(design.planned), slot.cost_scale * slot.arrivals_per_h.sum() * 1e-3)
+        return bool(abs(realised - design.planned) <= OPTIMAL_WITHIN * scale)
 
     def scores(self) -> dict[str, float | str]:
         """The columns of `scores`, without `mechanism`."""

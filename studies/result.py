@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from html import escape
 
 import pandas as pd
@@ -22,6 +22,7 @@ class Result:
     scenario: Scenario
     study: str  # the command that gives this result
     settings: Mapping[str, object]  # the arguments, as plain JSON values
+    inputs: Mapping[str, str] = field(default_factory=dict)  # hashes of all but the scenario
     finding: str  # the answer in one sentence
     notes: tuple[str, ...] = ()  # what else the reader should know
     settled: bool = True  # False if a solver reached no equilibrium; the tables say where
@@ -29,7 +30,7 @@ class Result:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by name, the main one first."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
 
     @property

@@ -122,7 +122,7 @@ def _add_feeder(frames, rng):
 
 
 def random_menu(slot, seed):
-    """Lotteries meant for some types and a few open to all, with round prices so that ties occur."""
+    """Lotteries meant for some types and a few open to all, at round prices so that ties occur."""
     rng = np.random.default_rng(seed)
     reach, stations = slot.reach, len(slot.stations)
     meant = [k for k in range(len(slot.types)) if rng.random() < 0.7] + [-1] * rng.integers(1, 3)

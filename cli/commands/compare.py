@@ -5,42 +5,36 @@ from typing import Annotated, cast
 import typer
 
 from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...files.ac import AcNetwork, ac_check
 from ...files.scenarios import load
-from ...studies.compare import DEFAULT_MECHANISMS, compare
-from .. import options
+from ...studies.compare import compare
+from .. import executors, menus, options
 from ..app import STUDIES, app
 from ..printing import finish, progress_bar
 
-_SOLVER = "Solver, under queue and curve"
+AcCheck = Annotated[
+    bool,
+    typer.Option("--ac-check", help="Also run pandapower's AC power flow; needs the grid extra."),
+]
 
 
 @app.command("compare", rich_help_panel=STUDIES)
 def compare_command(
     scenario: options.ScenarioArgument,
-    mechanisms: Annotated[
-        str, typer.Option(metavar="A,B", help="Ours by name, or path/to/file.py:function.")
-    ] = ",".join(DEFAULT_MECHANISMS),
+    mechanisms: options.Mechanisms = options.USUAL_MECHANISMS,
+    menu: options.MenuFile = None,
     slot: options.Slots = None,
-    ignore_lines: Annotated[
-        bool,
-        typer.Option("--ignore-lines", help="Design as if lines had no limits; score overloads."),
-    ] = False,
+    ignore_lines: options.IgnoreLines = False,
+    ac: AcCheck = False,
     time_limit: options.TimeLimit = None,
-    method: Annotated[
-        str,
-        typer.Option(
-            "--solver", metavar="NAME", help="newton, damped or averages.", rich_help_panel=_SOLVER
-        ),
-    ] = DEFAULT_SOLVER.method,
-    tolerance: Annotated[
-        float, typer.Option(help="The greatest gap of an equilibrium.", rich_help_panel=_SOLVER)
-    ] = DEFAULT_SOLVER.tolerance,
-    max_steps: Annotated[
-        int, typer.Option(help="Stop after this many steps.", rich_help_panel=_SOLVER)
-    ] = DEFAULT_SOLVER.max_steps,
-    damping: Annotated[
-        float, typer.Option(help="For damped: the share who switch.", rich_help_panel=_SOLVER)
-    ] = DEFAULT_SOLVER.damping,
+    margin: menus.Margin = None,
+    designed_on: menus.DesignedOn = None,
+    method: options.SolverName = DEFAULT_SOLVER.method,
+    tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
+    max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
+    workers: executors.WorkerCount = None,
+    scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -48,14 +42,26 @@ def compare_command(
     solver = Solver(
         method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
     )
-    with progress_bar("Comparing slots") as progress:
+    played = load(scenario)
+    listed = menus.listed_mechanisms(mechanisms, menu, scenario=played)
+    network = AcNetwork(played.fixed.feeder, scenario) if ac else None
+    with (
+        executors.executor_for(workers, scheduler) as executor,
+        progress_bar("Comparing slots") as progress,
+    ):
         result = compare(
-            load(scenario),
-            mechanisms,
+            played,
+            menus.beside_altered(listed, margin, designed_on),
             slots=slot,
             ignore_lines=ignore_lines,
             time_limit_s=time_limit,
             solver=solver,
+            executor=executor,
             progress=progress,
         )
-    finish(result, as_json=as_json, out=out)
+    if network is None:
+        finish(result, as_json=as_json, out=out)
+        return
+    with progress_bar("AC power flow") as progress:
+        checked = ac_check(result, network, progress=progress)
+    finish(checked, as_json=as_json, out=out, further=[checked.ac_scores])
