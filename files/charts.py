@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..market.arrays import Floats
 from .colours import FAINT, INK, MUTED
 
 Spec: TypeAlias = dict[str, object]
@@ -50,6 +51,12 @@ def text(name: object, most: int = _LONGEST_HOVER) -> str:
     return _MARKUP.sub(lambda sign: f"&#{ord(sign[0])};", plain)
 
 
+def clean(values: ArrayLike) -> Floats:
+    """Without round-off, which an axis would magnify where there is nothing else to show."""
+    rounded: Floats = np.asarray(values, dtype=float).round(8)
+    return rounded + 0.0
+
+
 def money(currency: str) -> str:
     """The unit of money on an axis."""
     return text(currency, 12) or "money"
@@ -85,7 +92,7 @@ def hover(labels: Iterable[object], value: str, unit: str = "") -> Spec:
 
 def bars(lengths: ArrayLike, colour: str | Sequence[str], **more: object) -> Spec:
     """Level bars, one for each name of a `named_axis`."""
-    x = np.asarray(lengths, dtype=float)
+    x = clean(lengths)
     shape = {"type": "bar", "orientation": "h", "x": x, "y": np.arange(len(x))}
     return {**shape, "marker": {"color": colour}, **more}
 
@@ -129,7 +136,7 @@ class Panels:
         self._x = [
             {"showgrid": False, "showline": True, "zerolinecolor": FAINT} | _axis(x) for _ in titles
         ]
-        self._y = [_axis(y) for _ in titles]
+        self._y = [{"showline": False} | _axis(y) for _ in titles]
         for panel in range(1, len(titles)):
             if same_x:
                 self._x[panel]["matches"] = "x"

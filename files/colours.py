@@ -7,7 +7,7 @@ from zlib import crc32
 INK, MUTED, FAINT = "#1f2933", "#5b6672", "#c3c9d0"
 SOLAR = "#F0E442"
 
-# Ours take Okabe and Ito's colours, and users' own take Paul Tol's "muted" ones.
+# Ours take Okabe and Ito's colours, with grey for black; users' take Paul Tol's "muted" ones.
 _OURS = {
     "self-routing": ("#E69F00", "circle"),
     "welfare": ("#0072B2", "square"),
@@ -15,7 +15,7 @@ _OURS = {
     "ladder": ("#CC79A7", "triangle-up"),
     "trusting": ("#D55E00", "triangle-down"),
     "tolls": ("#56B4E9", "cross"),
-    "flat": ("#000000", "x"),
+    "flat": ("#555555", "x"),
 }
 _OTHERS = ("#332288", "#882255", "#999933", "#117733", "#AA4499", "#44AA99", "#CC6677")
 _SYMBOLS = ("star", "pentagon", "hexagram", "bowtie", "hourglass")

@@ -9,6 +9,7 @@ from ..studies.result import Result
 from . import (
     figures_compare,
     figures_equilibria,
+    figures_frontier,
     figures_misreport,
     figures_simulate,
     figures_sweep,
@@ -23,6 +24,7 @@ _BY_STUDY: dict[str, Callable[[Result], Iterator[Chart]]] = {
     "equilibria": figures_equilibria.charts,
     "audit": figures_misreport.audit_charts,
     "misreport": figures_misreport.misreport_charts,
+    "frontier": figures_frontier.charts,
     "simulate": figures_simulate.charts,
     "sweep": figures_sweep.charts,
 }

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..market import Scenario
+from ..market.arrays import Floats
 from ..studies.display import amount
 from ..studies.outcome import UNSETTLED
 from ..studies.result import Result
-from .charts import Chart, Panels, bars, hover, named_axis, rule, score_title, text
+from .charts import Chart, Panels, Spec, bars, clean, hover, named_axis, rule, score_title, text
 from .colours import looks
 from .figures_network import energy, line_loading, station_map, waits
 from .figures_types import border, winners
@@ -55,16 +56,14 @@ def side_by_side(scenario: Scenario, scores: pd.DataFrame) -> Chart:
         "pattern": {"shape": ["/" if doubtful else "" for doubtful in unsettled]},
     }
     for panel, column in enumerate(columns):
-        values = scores[column].to_numpy(dtype=float).round(9)
-        known = scores[_MONEY if column in _MONEY else [column]].to_numpy(dtype=float).round(9)
-        known = known[np.isfinite(known)]
-        low, high = known.min(initial=0.0), known.max(initial=0.0)
-        room = 0.55 * ((high - low) or 1.0)
-        labels = {"text": [amount(value) for value in values], "textposition": "outside"}
-        labels |= {"constraintext": "none"}
-        panels.add(bars(values, "", marker=marker, **labels, **hover(names, "x")), panel)
+        values = clean(scores[column])
+        known = clean(scores[_MONEY if column in _MONEY else [column]])
+        low, high = (end(known[np.isfinite(known)], initial=0.0) for end in (np.min, np.max))
+        panels.add(bars(values, "", marker=marker, **hover(names, "x")), panel)
+        panels.add(_figures_beside(values), panel)
         axis = {"title": score_title(column, scenario.currency), "showticklabels": False}
-        panels.axes(panel, x=axis | {"range": [low - room * (low < 0), high + room]})
+        ends = [low, high + 0.55 * ((high - low) or 1.0)]
+        panels.axes(panel, x=axis | {"range": ends, "showline": False})
     caption = (
         "Totals over the slots. Welfare is the operator's profit plus the drivers' surplus, so "
         "mechanisms differ in how much there is and in who gets it."
@@ -72,6 +71,20 @@ def side_by_side(scenario: Scenario, scores: pd.DataFrame) -> Chart:
     if unsettled.any():
         caption += " Hatched bars are where the solver stopped, and no equilibrium."
     return Chart("scores", "Mechanisms side by side", caption, panels.figure())
+
+
+def _figures_beside(values: Floats) -> Spec:
+    """Always on the right, where plotly's own labels would need room on both sides."""
+    return {
+        "type": "scatter",
+        "mode": "text",
+        "x": np.fmax(values, 0),
+        "y": np.arange(len(values)),
+        "text": [f"\N{NO-BREAK SPACE}{amount(value)}" for value in values],
+        "textposition": "middle right",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
 
 
 def by_slot(scenario: Scenario, slot_scores: pd.DataFrame) -> Iterator[Chart]:
@@ -107,8 +120,8 @@ def convergence(result: Result) -> Iterator[Chart]:
             rows = rows.iloc[thinned(len(rows), _MOST_STEPS)]
             label = f"slot {rows['slot'].iloc[0]}"
             tip = f"{text(label)}, step %{{x}}: %{{y:.1e}}<extra>%{{fullData.name}}</extra>"
-            gaps = np.maximum(rows["gap"], _ROUND_OFF)
-            panels.add(curve(rows["step"], gaps, name, look, hovertemplate=tip))
+            gaps = np.maximum(rows["gap"].to_numpy(), _ROUND_OFF)
+            panels.add(curve(rows["step"], gaps, name, look, hovertemplate=tip) | {"y": gaps})
     solver = result.settings["solver"]
     if isinstance(solver, dict):
         panels.add(rule([0, last], [solver["tolerance"]] * 2, "tolerance"))

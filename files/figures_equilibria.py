@@ -49,7 +49,7 @@ def _over_slots(result: Result, ranges: pd.DataFrame, look: Look) -> Chart:
     panels.axes(0, y=score_title("welfare", scenario.currency))
     panels.axes(1, y={"title": "Against the optimum (&#37;)", "zeroline": False})
     if len(feeder.lines):
-        worst = periods.values(ranges, "overload_kwh_max", "mean").round(9)
+        worst = periods.values(ranges, "overload_kwh_max", "mean")
         panels.add(curve(periods.x, worst, "worst overload", look, showlegend=False, **tip), 2)
         panels.axes(2, y={"title": "Worst overload (kWh)", "rangemode": "nonnegative"})
     caption = (

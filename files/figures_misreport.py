@@ -112,8 +112,8 @@ def _claims(
         cells, span = np.where(counts > 0, counts, np.nan), np.array([0, counts.max()])
         panels.add(heat(cells, look, span, digits=digits_for(span), unit="drivers"), panel)
         axis, trait = named_axis(groups.labels, most=16), title[0].lower() + title[1:]
-        x = axis | {"title": f"Claimed {trait}"}
-        panels.axes(panel, x=x, y=axis | {"title": f"True {trait}", "showline": True})
+        x = axis | {"title": f"Claimed {trait}", "showline": False}
+        panels.axes(panel, x=x, y=axis | {"title": f"True {trait}"})
     yield Chart("claims", "Who claims to be whom", caption, panels.figure())
 
 
@@ -122,11 +122,11 @@ def _shares(scenario: Scenario, table: pd.DataFrame, look: Look, *, left_out: bo
     x = {"title": "Strategic share (&#37; of drivers)", "zeroline": False}
     panels = Panels([""] * (len(columns) + 1), x=x, height=200)
     for panel, column in enumerate(columns):
-        values = table[column].round(6)
+        values = table[column]
         panels.add(curve(share, values, "", look), panel)
         panels.axes(panel, y=score_title(column, scenario.currency))
     for kind, own in (("strategic", look), ("honest", Look(INK, "circle-open"))):
-        values = table[f"surplus_per_{kind}"].round(6)
+        values = table[f"surplus_per_{kind}"]
         panels.add(curve(share, values, f"{kind} drivers", own), len(columns))
     panels.axes(len(columns), y=f"Surplus ({money(scenario.currency)} per driver)")
     caption = (

@@ -9,7 +9,7 @@ from ..market import Scenario
 from ..market.arrays import Floats, ratio, sum_by
 from .charts import Chart, Panels, Spec, bars, hover, named_axis, rule, text
 from .colours import INK, MUTED, SOLAR, looks
-from .figures_types import places
+from .figures_types import MOST_NAMED, places
 from .traces import Groups, Periods, curve
 
 _MOST_LINE_PANELS, _MOST_LINE_BARS = 6, 12
@@ -184,13 +184,17 @@ def station_map(scenario: Scenario, table: pd.DataFrame) -> Iterator[Chart]:
             "opacity": 0.9,
             "line": {"color": INK, "width": 0.4},
         }
-        dots = {"type": "scatter", "mode": "markers", "x": lon, "y": lat, "marker": marker}
+        dots: Spec = {"type": "scatter", "mode": "markers", "x": lon, "y": lat, "marker": marker}
         tip = {
             "hovertext": [text(name, 40) for name in stations.names[placed]],
             "customdata": load[n].round(1),
             "hovertemplate": "%{hovertext}: %{customdata:,} kWh, %{marker.color:.0f}&#37; full"
             "<extra></extra>",
         }
+        if len(lat) <= MOST_NAMED:
+            names = [text(name, 18) for name in stations.names[placed]]
+            dots |= {"mode": "markers+text", "text": names, "textposition": "top center"}
+            dots |= {"textfont": {"size": 10}, "cliponaxis": False}
         panels.add(dots | tip, n)
     caption = (
         "A circle's area is the energy that a station delivers. Its colour runs from white, for "

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..market import Scenario
 from ..studies.result import Result
-from .charts import Chart, Panels, Spec, hover, named_axis, rule, score_title
+from .charts import Chart, Panels, Spec, clean, hover, named_axis, rule, score_title
 from .colours import INK, MUTED, Look, look_of
 from .figures_compare import shown_scores
 from .figures_network import energy, line_loading, station_map
@@ -36,7 +36,7 @@ def _dots(look: Look, size: int) -> Spec:
 
 def _interval(rows: pd.DataFrame, column: str, colour: str, unit: float = 1.0) -> Spec:
     above, below = rows[f"{column}_high"] - rows[column], rows[column] - rows[f"{column}_low"]
-    lengths = {"array": unit * above.to_numpy(float), "arrayminus": unit * below.to_numpy(float)}
+    lengths = {"array": clean(unit * above), "arrayminus": clean(unit * below)}
     return {"type": "data", "color": colour, "thickness": 1.5, "width": 0, **lengths}
 
 
@@ -46,9 +46,14 @@ def _scores(scenario: Scenario, row: pd.Series, look: Look) -> Chart:
     panels = Panels([""] * len(columns), y=y, columns=len(columns), height=80, same_y=True)
     for panel, column in enumerate(columns):
         spread = _interval(row.to_frame().T, column, look.colour)
-        found = {"x": [row[column]], "y": [0], "error_x": spread, **hover(["simulated"], "x")}
+        found = {
+            "x": clean([row[column]]),
+            "y": [0],
+            "error_x": spread,
+            **hover(["simulated"], "x"),
+        }
         panels.add(_dots(look, 9) | found, panel)
-        fluid = {"x": [round(row[f"{column}_fluid"], 9)], "y": [1], **hover(["predicted"], "x")}
+        fluid = {"x": clean([row[f"{column}_fluid"]]), "y": [1], **hover(["predicted"], "x")}
         panels.add(_dots(Look(INK, "circle-open"), 9) | fluid, panel)
         x = {"title": score_title(column, scenario.currency), "showgrid": True, "nticks": 4}
         panels.axes(panel, x=x | {"tickangle": 0})
@@ -104,8 +109,8 @@ def _days(scenario: Scenario, days: pd.DataFrame, row: pd.Series, look: Look) ->
     panels.add(rule([1, last], [row["welfare_fluid"]] * 2, "predicted"))
     panels.axes(1, y={"rangemode": "tozero"})
     caption = (
-        "Distance is the energy sold at another station or time than in the equilibrium. It "
-        "falls as drivers learn, down to what chance alone leaves."
+        "Distance is the energy sold at another station or time than in the equilibrium. "
+        "Chance alone keeps it above 0."
     )
     if days["warm_up"].any():
         end = days.loc[days["warm_up"], "day"].max() + 0.5

@@ -64,14 +64,13 @@ def _title(factor: str) -> str:
 def _curves(scenario: Scenario, table: pd.DataFrame, factor: str) -> Spec:
     columns = shown_scores(scenario, "welfare", "profit", "served")
     x: Spec = {"title": _title(factor), "zeroline": False}
-    panels = Panels([""] * len(columns), x=x, height=190)
+    panels = Panels([""] * len(columns), x=x, y={"rangemode": "tozero"}, height=190)
     for name, look in looks(table["mechanism"].unique()).items():
         rows = table[table["mechanism"] == name].sort_values(factor)
         rows = rows.iloc[thinned(len(rows), _MOST_POINTS)]
         for panel, column in enumerate(columns):
-            panels.add(curve(rows[factor], rows[column].round(9), name, look), panel)
-            y: Spec = {"title": score_title(column, scenario.currency)}
-            panels.axes(panel, y=y | {"rangemode": "tozero" if rows[column].any() else "normal"})
+            panels.add(curve(rows[factor], rows[column], name, look), panel)
+            panels.axes(panel, y=score_title(column, scenario.currency))
     return panels.figure()
 
 
@@ -80,7 +79,7 @@ def _plane(scenario: Scenario, table: pd.DataFrame, across: str, up: str) -> Spe
     x, y = x[thinned(len(x), _MOST_ACROSS)], y[thinned(len(y), _MOST_UP)]
     look, unit = looks(table["mechanism"].unique()), money(scenario.currency)
     panels = Panels(
-        [f"{text(name, 26)}: welfare ({unit})" for name in look],
+        [f"Welfare under {text(name, 20)} ({unit})" for name in look],
         x=named_axis(f"{v:g}" for v in x) | {"title": _title(across), "showline": False},
         y=named_axis(f"{v:g}" for v in y) | {"title": _title(up)},
         columns=3 if len(x) <= 5 else 2,

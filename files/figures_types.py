@@ -57,7 +57,7 @@ def winners(scenario: Scenario, types: pd.DataFrame) -> Iterator[Chart]:
         y = named_axis(names, downwards=True)
         panels = Panels([""], x={"title": title, "showgrid": True}, y=y, height=height)
         for name, values in change.items():
-            each, tip = ratio(values, arrivals, np.nan).round(9), hover(names, "x", unit)
+            each, tip = ratio(values, arrivals, np.nan), hover(names, "x", unit)
             panels.add(bars(each, look[name].colour, name=text(name, 40), **tip))
     else:
         cuts = traits(scenario) | routes(scenario.fixed)
@@ -68,7 +68,7 @@ def winners(scenario: Scenario, types: pd.DataFrame) -> Iterator[Chart]:
             if axis == "Route":
                 tip["mode"] = "markers"  # routes have no order
             for name, values in change.items():
-                each = groups.per(values, arrivals).round(9)
+                each = groups.per(values, arrivals)
                 panels.add(curve(np.arange(len(each)), each, name, look[name], **tip), panel)
     caption = "What an arriving driver keeps, on average, counting those who do not charge."
     if others:
@@ -141,7 +141,7 @@ def _grid(
     values = np.array(
         [
             [
-                cells.per(top * chosen, bottom * chosen).round(9).reshape(shape)
+                cells.per(top * chosen, bottom * chosen).reshape(shape)
                 for top, bottom in (
                     (100 * t.served, t.arrivals),
                     (t.detour_min, t.served),

@@ -42,11 +42,9 @@ class _Column:
 
 def page(result: Result, record: Mapping[str, object]) -> str:
     """The whole of report.html. `record` is the content of run.json."""
-    table, fixed = result.headline, result.scenario.fixed
+    table = result.headline
     first = table.head(_MOST_ROWS)
     names = table["mechanism"].unique() if "mechanism" in table else []
-    counts = {"driver type": len(fixed.types), "station": len(fixed.stations)}
-    counts |= {"line": len(fixed.feeder.lines), "slot": len(result.scenario)}
     drawn, left_out = _within_budget(charts(result))
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -54,7 +52,7 @@ def page(result: Result, record: Mapping[str, object]) -> str:
     return environment.from_string(_asset("report.html")).render(
         result=result,
         record=record,
-        facts=[f"{n:,} {thing}{'s' * (n != 1)}" for thing, n in counts.items() if n],
+        facts=list(_facts(result)),
         columns=[
             _column(str(name), values, result.scenario.currency) for name, values in first.items()
         ],
@@ -64,6 +62,7 @@ def page(result: Result, record: Mapping[str, object]) -> str:
         evidence={
             name.replace("_", " "): says for name, says in _EVIDENCE.items() if name in table
         },
+        gap="" if "gap" in table else _greatest_gap(result),
         drawn=drawn,
         left_out=left_out,
         settings=dict(_settings(result.settings)),
@@ -75,6 +74,26 @@ def page(result: Result, record: Mapping[str, object]) -> str:
 
 def _asset(name: str) -> str:
     return files(__name__.rpartition(".")[0]).joinpath(name).read_text(encoding="utf-8")
+
+
+def _facts(result: Result) -> Iterator[str]:
+    fixed, chosen = result.scenario.fixed, result.settings.get("slots")
+    for things, name in (
+        (fixed.types, "driver type"),
+        (fixed.stations, "station"),
+        (fixed.feeder.lines, "line"),
+        (result.scenario.labels, "slot"),
+    ):
+        some = f"{len(chosen):,} of " if name == "slot" and isinstance(chosen, list) else ""
+        if len(things):
+            yield f"{some}{len(things):,} {name}{'s' * (len(things) > 1)}"
+    yield f"waiting: {fixed.waiting}"
+
+
+def _greatest_gap(result: Result) -> str:
+    """The evidence for a headline that has no column for it."""
+    gaps = pd.Series([t["gap"].max() for t in result.tables.values() if "gap" in t], dtype=float)
+    return str(shown(pd.DataFrame({"gap": [gaps.max()]})).iloc[0, 0])
 
 
 def _column(name: str, values: pd.Series, currency: str) -> _Column:

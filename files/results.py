@@ -108,7 +108,7 @@ def strict_json(record: Mapping[str, object]) -> dict[str, object]:
 
 
 def _earlier_files(folder: Path) -> list[str]:
-    """The files of an earlier result, which may go. A scenario's files may not."""
+    """The files of an earlier result, which may go. Inputs of the same names may not."""
     record = _stored_record(folder)
     ours = [REPORT, *(f"{name}.csv" for name in record["tables"])] if record else []
     found = scenario_files(folder) if folder.is_dir() else {}
@@ -119,6 +119,11 @@ def _earlier_files(folder: Path) -> list[str]:
                     f"{folder} holds a scenario's {path.name}, and results have tables of the "
                     f"same names. Write them to a folder of their own, such as {folder / 'out'}."
                 )
+    if "menu.csv" not in ours and (folder / "menu.csv").is_file():  # users write these too
+        raise InputError(
+            f"{folder / 'menu.csv'} is not from an earlier run, and results have a table of that "
+            "name. Rename it, or choose another folder."
+        )
     return ours
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..market.arrays import Floats, Ints, ratio, sum_by
-from .charts import Spec, text
+from .charts import Spec, clean, text
 from .colours import INK, Look
 
 _UNDER_TEXT = 0.5  # any stronger, and figures on the darkest colours would be hard to read
@@ -24,7 +24,7 @@ _STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 def curve(x: ArrayLike, y: ArrayLike, name: str, look: Look, **more: object) -> Spec:
     """A line, with markers while they can be told apart."""
-    across, up = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    across, up = np.asarray(x, dtype=float), clean(y)
     few = len(across) <= _MOST_MARKED
     return {
         "type": "scatter",
@@ -63,7 +63,7 @@ def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str) 
 
 def heat(values: Floats, look: Look, span: Floats, *, digits: str, unit: str) -> Spec:
     """A table of shaded cells, on a scale that holds all of `span`. Blank cells stay white."""
-    known = span[np.isfinite(span)]
+    values, known = clean(values), clean(span[np.isfinite(span)])
     low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
     return {
         "type": "heatmap",
@@ -74,7 +74,7 @@ def heat(values: Floats, look: Look, span: Floats, *, digits: str, unit: str) ->
         "showscale": False,
         "xgap": 2,
         "ygap": 2,
-        "text": [["" if v != v else f"{v + 0.0:{digits}}" for v in row] for row in values.tolist()],
+        "text": [["" if v != v else f"{v:{digits}}" for v in row] for row in values.tolist()],
         "texttemplate": "%{text}",
         "textfont": {"size": 11, "color": INK},
         "hoverongaps": False,

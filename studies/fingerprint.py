@@ -5,8 +5,9 @@ import inspect
 import re
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from functools import partial
+from functools import cached_property, partial
 from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -101,9 +102,13 @@ def _code_parts(thing: object) -> list[object]:
         file = getattr(thing, "__file__", None)
         return [Path(file) if file and _is_users(thing.__name__, file) else thing.__name__]
     if isinstance(thing, type):
-        own = [value for value in vars(thing).values() if isinstance(value, FunctionType)]
-        users = [f for f in own if _is_users(thing.__module__, f.__code__.co_filename)]
-        return [thing.__qualname__, *users]
+        return [thing.__qualname__] if _is_installed(thing) else _class_parts(thing)
+    if isinstance(thing, property):
+        return [thing.fget]
+    if isinstance(thing, cached_property):
+        return [thing.func]
+    if isinstance(thing, np.random.Generator):
+        return [thing.bit_generator.state]
     if is_dataclass(thing):
         held = [getattr(thing, field.name) for field in fields(thing) if field.compare]
         return [type(thing) if callable(thing) else None, *held]
@@ -114,8 +119,20 @@ def _code_parts(thing: object) -> list[object]:
     return [type(thing), getattr(thing, "__dict__", None)]
 
 
+def _class_parts(kind: type) -> list[object]:
+    own = {
+        name: value
+        for name, value in vars(kind).items()
+        if not name.startswith(("__", "_abc_")) or isinstance(value, FunctionType)
+    }
+    return [kind.__bases__, own]
+
+
 def _function_parts(function: FunctionType) -> list[object]:
-    closure = list(inspect.getclosurevars(function).nonlocals.values())
+    closure = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a variable that has no value yet
+            closure.append(cell.cell_contents)
     if not _is_users(function.__module__ or "", function.__code__.co_filename):
         return [function.__qualname__, closure]
     known = function.__globals__
