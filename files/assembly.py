@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from ..market import Feeder, Profile, Reach, Scenario, Slot
 from ..market.arrays import Names
-from . import limits
 from .columns import Checked, check_distinct, check_listing
 from .findings import Findings
 from .network import build_feeder, remark_on_base_load
 from .profiles import build_profile, slot_header
+from .routes import build_reach
 from .schema import LISTINGS, NEEDED_BY, SERIES
 from .settings import Settings
 from .slots import match_slots
@@ -33,7 +32,7 @@ def assemble(
     if drivers:
         _check_drivers(drivers, settings)
     if stations and drivers and ("routes" in checked or "routes" not in tables):
-        reach = _reach(stations, drivers, checked.get("routes"))
+        reach = build_reach(stations, drivers, checked.get("routes"))
     if lines and len(lines.table):
         feeder = build_feeder(lines, stations, settings.supply_buses, settings_source)
     elif lines or "lines" not in tables:
@@ -108,55 +107,6 @@ def _check_drivers(drivers: Checked, settings: Settings) -> None:
             "at {} these drivers would join a queue of any length. "
             'Under waiting = "queue" it must be above 0.',
         )
-
-
-def _reach(stations: Checked, drivers: Checked, routes: Checked | None) -> Reach | None:
-    """The pairs, built only when their number is known to be within the limit."""
-    names = stations.names.get("station")
-    if names is None or (routes and not {"route", "station"} <= set(routes.names)):
-        return None
-    route, used = pd.factorize(drivers.names["route"])
-    stop_route, stop_station = np.arange(0), np.arange(0)
-    detour_h, amenity = np.zeros(0), np.zeros(0)
-    if routes:
-        # Routes that no type takes get the codes after those of the others.
-        codes = pd.factorize(np.concatenate([used, routes.names["route"]]))[0][len(used) :]
-        station = routes.look_up("station", names, stations.table.source)
-        stops = np.where(station < 0, -1 - np.arange(len(codes)), codes * len(names) + station)
-        check_distinct(routes, "station", stops, " on this route")
-        taken = codes < len(used)
-        stop_route, stop_station = codes[taken], station[taken]
-        detour_h, amenity = routes.numbers["detour_h"][taken], routes.numbers["amenity"][taken]
-    length = np.bincount(stop_route, minlength=len(used))
-    everywhere = np.flatnonzero(used == "")
-    length[everywhere] = len(names)
-    if routes and len(routes.table) and not len(stop_route):
-        drivers.findings.remarks.append(
-            f"{routes.table.source} is not used, as no type in {drivers.table.source} takes any "
-            "of its routes. Name them there, in a column 'route'."
-        )
-    if not length.all():
-        known = routes.names["route"] if routes else names[:0]
-        home = routes.table.source if routes else "any routes table (routes.csv)"
-        drivers.look_up("route", pd.unique(known), home)
-    limits.PAIRS.check(int(length[route].sum()), drivers.table.source)
-    if drivers.findings.faults:
-        return None
-    every = np.arange(len(names) * len(everywhere))
-    stop_station = np.append(stop_station, every)
-    detour_h = np.append(detour_h, np.full(len(every), np.nan))
-    return Reach.of_routes(
-        types=drivers.names["type"],
-        stations=names,
-        routes=used,
-        route=route,
-        stop_route=np.append(stop_route, everywhere.repeat(len(names))),
-        stop_station=stop_station,
-        stop_detour_h=np.where(
-            np.isnan(detour_h), stations.numbers["detour_h"][stop_station], detour_h
-        ),
-        stop_amenity=np.append(amenity, np.zeros(len(every))),
-    )
 
 
 def _remark_on_no_feeder(tables: Tables, stations: Checked | None, findings: Findings) -> None:

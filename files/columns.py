@@ -170,7 +170,8 @@ def _match_headers(table: Table, spec: Listing, findings: Findings) -> dict[str,
                 f"{table.at_header(header)}: this column is not used. {suggest(header, known)}"
             )
     findings.faults += [
-        f"{table.at_header()}: the column {name!r} is missing. Add it. {column.meaning}"
+        f"{table.at_header()}: the column {name!r} is missing. Add it: "
+        f"{column.meaning[0].lower()}{column.meaning[1:]}"
         for name, column in absent.items()
         if column.blank is None
     ]

@@ -35,6 +35,7 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)?(?: ?uhr)?"
     r" ?\(?(?P<zone>[a-z]{1,4})?\)? ?(?:(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?"
 )
+_SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?")  # how a spreadsheet counts days
 _RANGE = re.compile(r"(?<=[\d)m]) [-–] (?=\d)")
 _DAY_S = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -99,9 +100,10 @@ def parse_clocks(texts: Names) -> tuple[NDArray[np.timedelta64], Floats]:
     return _seconds(clocks[:, 0]), clocks[:, 1]
 
 
-def is_date(text: str) -> bool:
-    """Whether a text is spelled as a date. A bare number is not."""
-    return not text.isdigit() and bool(_STAMP.fullmatch(_plain(text)))
+def are_dates(texts: Sequence[str]) -> bool:
+    """Whether all the texts are spelled as dates. Whole numbers are not."""
+    spelled = (_STAMP.fullmatch(plain) or _SERIAL.fullmatch(plain) for plain in map(_plain, texts))
+    return all(spelled) and not all(map(str.isdigit, texts))
 
 
 def _seconds(seconds: Floats) -> NDArray[np.timedelta64]:
@@ -120,7 +122,7 @@ def _stamp(text: str) -> _Stamp:
     if found := _STAMP.fullmatch(text):
         clock = _clock(found["clock"]) if found["clock"] else (0.0, _NAN)
         return _Stamp(*_days(found["day"]), *clock, "." in found["day"])
-    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's serial number
+    if _SERIAL.fullmatch(text):
         days = float(text.replace(",", ".")) - _SPREADSHEET_EPOCH
         return _Stamp(days, days, 0.0)
     if re.fullmatch(r"1\d{9}(\d{3}|\.\d+)?", text):  # Unix time, in seconds or milliseconds

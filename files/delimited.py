@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
 from itertools import chain, islice
@@ -13,12 +14,13 @@ import pandas as pd
 
 from ..market import ScenarioError
 from .layout import HEAD_ROWS, Header, find_header, tidied, unguarded
+from .limits import COLUMNS
 from .numerals import parse_number
 from .table import Cells
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = "\t;|,"  # commas come last in a tie, as they also stand in numbers and names
 _HEAD_CELLS = 100_000
-_END = "\0"  # decoding leaves none in the text
+_END = "\0"  # a last line, which an open quotation swallows; decoding leaves no other NUL
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Delimited:
         stream, head, ends, cells = BytesIO(data), [], [], 0
         try:
             for row in islice(_records(map(bytes.decode, stream), delimiter), HEAD_ROWS):
+                COLUMNS.check(len(row), source)
                 head.append([unguarded(cell) for cell in row])
                 ends.append(stream.tell())
                 cells += len(row)
@@ -60,7 +63,7 @@ class Delimited:
 
     def _even(self) -> int:
         widths = Counter(len(row) for row in self.head if len(row) > 1)
-        return max(widths.values(), default=0)
+        return widths.total() + max(widths.values(), default=0)
 
     def columns(
         self, first: int, headers: list[str], numeric: Callable[[str], bool] | None
@@ -104,24 +107,29 @@ class Delimited:
         ]
 
     def _ragged_columns(self, start: int, first_row: int, width: int) -> list[Cells]:
+        rows, blocks = self._padded_rows(start, first_row, width), [np.empty(0, object)]
+        while block := list(chain.from_iterable(islice(rows, 1 + _HEAD_CELLS // width))):
+            which, distinct = pd.factorize(np.array(block, dtype=object))
+            blocks.append(distinct[which])  # equal cells now share their memory
+        return [tidied(cells, unguarded) for cells in np.concatenate(blocks).reshape(-1, width).T]
+
+    def _padded_rows(self, start: int, number: int, width: int) -> Iterator[list[str]]:
         stream = BytesIO(self.data)
         stream.seek(start)
-        rows: list[list[str]] = []
-        try:
-            rows.extend(_records(chain(map(bytes.decode, stream), [_END]), self.delimiter))
-        except csv.Error:
-            rows.append([])
-        if rows.pop() != [_END]:
-            raise ScenarioError(
-                f'{self.source}, row {first_row + len(rows)}: a quotation mark (") opens a cell '
-                "and is never closed, or a cell is far too long. Close or delete it."
-            )
-        cells = np.full((len(rows), width), "", dtype=object)
-        for at, row in enumerate(rows):
-            if "".join(row[width:]).strip():
-                row = [self._note(row, first_row + at, width)]
-            cells[at, : len(row)] = row[:width]
-        return [tidied(column, unguarded) for column in cells.T]
+        with suppress(csv.Error):
+            for row in _records(chain(map(bytes.decode, stream), [_END]), self.delimiter):
+                if row == [_END]:
+                    return
+                if row and row[-1].endswith(_END):
+                    break
+                if "".join(row[width:]).strip():
+                    row = [self._note(row, number, width)]
+                yield row[:width] + [""] * (width - len(row))
+                number += 1
+        raise ScenarioError(
+            f'{self.source}, row {number}: a quotation mark (") opens a cell and is never '
+            "closed, or a cell is far too long. Close or delete it."
+        )
 
     def _note(self, row: list[str], number: int, width: int) -> str:
         """A row with too many cells is a sentence with commas in it, or else a fault."""

@@ -43,6 +43,7 @@ PAIRS = Limit(
     "type–station pairs",
     "Give each type a route with fewer stations (a blank route has them all), or merge types.",
 )
+COLUMNS = Limit(TYPES.most + 2, "columns", "Check that the rows end with line breaks.")
 SLOTS = Limit(40_000, "slots", "Split the period into several scenarios.")
 
 

@@ -1,5 +1,7 @@
 """The feeder, from the table of lines, and the checks that it can carry power."""
 
+from unicodedata import normalize
+
 import numpy as np
 import pandas as pd
 
@@ -24,6 +26,7 @@ def build_feeder(
     codes, buses = pd.factorize(ends.ravel())
     from_bus, to_bus = codes[0::2], codes[1::2]
     lines.refuse(from_bus == to_bus, "to_bus", "{} is also its from_bus. Join two buses.")
+    _remark_on_lookalikes(lines, buses)
     is_supply = _supplies(lines, buses, to_bus, supply_buses, settings)
     feeder = Feeder(
         lines=lines.names["line"],
@@ -41,6 +44,19 @@ def build_feeder(
         _check_supplied(feeder, lines, settings)
         _check_reactance(feeder, lines)
     return feeder
+
+
+def _remark_on_lookalikes(lines: Checked, buses: Names) -> None:
+    """No table lists the buses, so a slip in a name would silently make a new one."""
+    first: dict[str, str] = {}
+    for bus in buses:
+        alike = first.setdefault(normalize("NFKC", bus).casefold().rstrip("."), bus)
+        if alike != bus:
+            lines.findings.remarks.append(
+                f"{lines.table.source}: {alike!r} and {bus!r} were taken as two buses. "
+                "If they are one, spell them alike."
+            )
+            return
 
 
 def _supplies(

@@ -51,6 +51,8 @@ def parse_number(cell: str | float) -> Numeral | None:
         return parse_number(float("-inf" if text.startswith("-") else "inf"))
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
+    elif text.endswith("-"):  # and a ledger's
+        text = "-" + text[:-1]
     found = _NUMBER.fullmatch(text) if len(text) < _LONGEST else None
     if not found or (found["sign"] and found["late_sign"]):
         return None

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..market.arrays import Ints
-from .dates import AmbiguousDate, Times, is_date, parse_times
+from .dates import AmbiguousDate, Times, are_dates, parse_times
 from .findings import Findings, listed
 from .table import Table, text_of
 
@@ -83,7 +83,7 @@ def _axis(table: Table, header: str, guess: bool | None) -> Axis:
     if all(hours := [_HOUR.fullmatch(label) for label in labels]):
         return Axis(table, header, labels, None, [int(found[1]) for found in hours if found])
     stamps = [label.removesuffix(_AGAIN) for label in labels]
-    if not all(map(is_date, stamps)):
+    if not are_dates(stamps):
         return Axis(table, header, labels, None, None)
     try:
         times, certain = parse_times(stamps, day_first=table.hints.day_first), True

@@ -266,10 +266,11 @@ def test_all_faults_are_raised_at_once_and_many_alike_are_counted(tmp_path):
         ),
         ({"price": "slot,all\n0,1"}, r"price\.csv is not used\. Did you mean 'prices\.csv'"),
         ({"prices": "slot,all,note\n0,1,cheap"}, "'note': this column is not used"),
-        ({"routes": "route,station\nx,Depot"}, r"routes\.csv is not used"),
+        ({"routes": "route,station\nx,Depot"}, r"routes\.csv, row 2.*'x' is not used"),
         ({"stations": with_column(STATIONS, "bus", "a", "")}, "'bus': this is not used"),
         ({"stations": with_column(STATIONS, "plugs", 2, 2)}, "limits nothing without plug_kw"),
         ({"stations": STATIONS + "Total,,,300"}, "row 4.*taken as a row of totals"),
+        ({"scenario": SUPPLY, "lines": LINES + "c,grid,North,5"}, "'north' and 'North'.*two buses"),
         ({"lines": LINES}, "'grid' was taken as the supply"),
         (
             {"scenario": SUPPLY, "lines": LINES, "base_load": "slot,south\n0,10\n1,-350"},

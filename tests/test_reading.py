@@ -80,6 +80,12 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(read):
         table.numbers("kw")
 
 
+def test_decimal_commas_do_not_pass_for_the_delimiter(read):
+    table = read("when;price;zone\n" + "noon;89,06\n" * 400)
+
+    assert (table.columns, table.numbers("price")[0]) == (("when", "price", "zone"), 89.06)
+
+
 def test_a_test_of_the_cells_finds_the_header(read):
     table = read("size;4\ntilt;30\nHour;AC\n0;1,5\n", header=lambda cells: "Hour" in cells)
 
@@ -96,7 +102,7 @@ def test_a_test_of_the_cells_finds_the_header(read):
         ("1,234,567", 1234567), ("1.234.567", 1234567), ("12,34,567", 1234567), ("0,125", 0.125),
         ("1234,567", 1234.567), ("$0.25", 0.25), ("0,25 €", 0.25), ("-$3", -3), ("$-3", -3),
         ("EUR 7", 7), ("($4.50)", -4.5), ("−2", -2), ("１２．５", 12.5), ("1,5E-3", 0.0015),
-        (".5", 0.5), ("+5.", 5), ("50 kW", 50), ("50kw", 50),
+        (".5", 0.5), ("+5.", 5), ("20-", -20), ("50 kW", 50), ("50kw", 50),
     ],
 )  # fmt: skip
 def test_numbers_as_people_type_them(read, typed, value):
