@@ -100,9 +100,14 @@ def parse_clocks(texts: Names) -> tuple[NDArray[np.timedelta64], Floats]:
     return _seconds(clocks[:, 0]), clocks[:, 1]
 
 
+def is_date(text: str) -> bool:
+    """Whether a text is spelled as a date. A bare number is not."""
+    return not text.isdigit() and bool(_STAMP.fullmatch(_plain(text)))
+
+
 def are_dates(texts: Sequence[str]) -> bool:
-    """Whether all the texts are spelled as dates. Whole numbers are not."""
-    spelled = (_STAMP.fullmatch(plain) or _SERIAL.fullmatch(plain) for plain in map(_plain, texts))
+    """Whether all the texts are dates, or serial numbers of which some have a time of day."""
+    spelled = (is_date(text) or _SERIAL.fullmatch(text) for text in texts)
     return all(spelled) and not all(map(str.isdigit, texts))
 
 
