@@ -108,6 +108,8 @@ class Destination:
             if lost.any():
                 self._refuse([f"a {column} for station {lost.idxmax()!r}"])
             after[column] = new.where(new.notna(), old)
+        if after.equals(before):
+            return stations
         table = self._read("stations", Findings())
         if table and (table.preamble or table.footer or table.remarks or not table.delimiter):
             self._refuse([f"a {table.source} whose layout would be lost in adding to it"])

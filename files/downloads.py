@@ -1,7 +1,9 @@
 """Other people's tables: finding columns by the words of their headers, and picking rows."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
@@ -11,6 +13,7 @@ import pandas as pd
 
 from ..market import InputError, ScenarioError
 from ..market.errors import suggest
+from .dates import is_date
 from .hints import Hints
 from .imported import Account, count
 from .numerals import parse_number
@@ -21,6 +24,13 @@ Source: TypeAlias = str | Path | pd.DataFrame
 Where: TypeAlias = Mapping[str, str | Sequence[str]]
 
 _SAMPLE = 50
+_TIMELY = "time|date|datum|zeit|timestamp|hour|mtu|start|arrival|month"
+# Headers in one case run their words together, as in HOURUTC and totalkwh.
+_COMMON = re.compile(
+    "kwh|mwh|kw|utc|gmt|eur|dkk|dk|ending|end|start|stop|time|date|hour|interval|transaction|"
+    "total|energy|delivered|delivery|requested|spot|price|day|ahead|settlement|point|name|id|"
+    "disconnect|connection|connected|charge|site|station|local|power|output|area"
+)
 
 
 def read_download(
@@ -33,7 +43,7 @@ def read_download(
         raise InputError(f"Give the path of a file or a DataFrame, not {type(source)}.")
     if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex):
         source = source.rename_axis(str(source.index.name or "time"))
-    table = read_table(source, hints=hints, sheet=sheet)
+    table = _read(source, hints, sheet)
     if not len(table):
         raise ScenarioError(f"{table.source} has no rows below its header. Download it again.")
     account = Account(kind, table.source if isinstance(source, pd.DataFrame) else str(source))
@@ -41,12 +51,32 @@ def read_download(
     return table, account
 
 
+def _read(source: Source, hints: Hints, sheet: str | None) -> Table:
+    """By the table's shape; or by its words, if a faulty first row was taken for the header."""
+
+    def is_header(cells: Sequence[str]) -> bool:
+        data = sum(is_date(cell) or parse_number(cell) is not None for cell in cells)
+        return (data == 0 or data >= 23) and not any(map(is_date, cells))
+
+    def names_a_time(cells: list[str]) -> bool:
+        return len(cells) > 1 and is_header(cells) and any(says(c, _TIMELY) for c in cells)
+
+    table = read_table(source, hints=hints, sheet=sheet)
+    if not is_header(table.columns):
+        with suppress(ScenarioError):
+            return read_table(source, header=names_a_time, hints=hints, sheet=sheet)
+    return table
+
+
 @lru_cache(maxsize=1 << 14)
 def spelled(header: str) -> str:
     """A header as lower-case words: `SpotPriceEUR` and `spot_price_eur` are `spot price eur`."""
-    text = re.sub(r"(?<![A-Z])[kKM]W(?:[hH]r?|p)?(?![a-z])", lambda u: f" {u[0].lower()} ", header)
+    text = unicodedata.normalize("NFKC", header[:200])
+    text = re.sub(r"(?<![A-Z])[kKM]W(?:[hH]r?|p)?(?![a-z])", lambda u: f" {u[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", text.casefold()))
+    words = re.findall(r"[^\W\d_]+|\d+", text.casefold())
+    apart = (word if _COMMON.sub("", word) else " ".join(_COMMON.findall(word)) for word in words)
+    return re.sub(r"\b([km]) (wh?)\b", r"\1\2", " ".join(apart))
 
 
 def says(header: str, pattern: str) -> bool:

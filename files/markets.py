@@ -50,7 +50,7 @@ class Market:
 
 _MARKETS = (
     Market("CAISO", "opr dt|xml data item", "America/Los_Angeles", "USD", day_first=False),
-    Market("PJM", "datetime beginning ept", "America/New_York", "USD", day_first=False),
+    Market("PJM", "date time beginning (ept|utc)", "America/New_York", "USD", day_first=False),
     Market("NYISO", "lbmp", "America/New_York", "USD", day_first=False),
     Market("ERCOT", "settlement point( name| price)?", "America/Chicago", "USD", day_first=False),
     Market("ENTSO-E", "mtu", day_first=True),
@@ -110,13 +110,17 @@ def hours_down(table: Table, account: Account) -> Table:
     return long.take(~long.blank("price"))
 
 
-def find_node_column(table: Table, given: str | None, times: Collection[str]) -> str | None:
-    """The column that names each row's node, in a long table."""
+def find_node_column(
+    table: Table, given: str | None, times: Collection[str], wanted: Collection[str]
+) -> str | None:
+    """The column that names each row's node, in a long table. `wanted` are the user's nodes."""
     if given is not None:
         return table.require(given)
     filled = [c for c in table.columns if c not in times and not table.blank(c).all()]
-    named = [c for c in filled if says(c, "id|node") or not holds_numbers(table, c)]
-    return best_column(named, *_NODE)
+    named = [c for c in filled if says(c, "id|ptid|node") or not holds_numbers(table, c)]
+    usual = best_column(named, *_NODE)
+    in_order = sorted(named, key=lambda column: column != usual) if wanted else []
+    return next((column for column in in_order if set(wanted) <= set(table.names(column))), usual)
 
 
 def price_columns(
@@ -160,12 +164,15 @@ def units_per_kwh(
         if len(factors) == 1 and (factor := factors.pop()):
             account.note(f"Prices are {_UNITS[factor]}.")
             return factor
-    if not market.name:
+    if not market.name and not says(column, "lmps?|rrp"):
         raise ScenarioError(
             f"{table.at_header(column)}: the unit is not stated. "
             "Give --unit MWh, --unit kWh or --unit ct/kWh."
         )
-    account.note(f"Prices are per MWh, as {market.name} publishes them.")
+    if market.name:
+        account.note(f"Prices are per MWh, as {market.name} publishes them.")
+    else:
+        account.assume(f"{column!r} is per MWh, as markets publish it (--unit).")
     return 1000.0
 
 

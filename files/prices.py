@@ -74,7 +74,8 @@ def import_prices(
     if not times.has_year and period.has_dates:
         raise ScenarioError(f"{table.source} has no dates. Leave out --day, --from and --to.")
 
-    nodes = find_node_column(table, node_column, times.columns)
+    typed = node.values() if isinstance(node, Mapping) else [node] if node else []
+    nodes = find_node_column(table, node_column, times.columns, [str(name) for name in typed])
     wanted = currency or (None if exchange_rate else folder.settings.currency or None)
     columns = price_columns(table, price_column, (*times.columns, nodes), wanted, account)
     places = _places(table, nodes, columns)

@@ -1,5 +1,6 @@
 """Routes with true detours, and their drivers, from a road network and a trip table."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -109,6 +110,8 @@ def import_roads(
         "drivers": rounded(_drivers(served, mix, per_trip)),
         "routes": pd.DataFrame(routes),
     }
+    if (unchanged := folder.frame("stations")) is not None and unchanged.equals(tables["stations"]):
+        del tables["stations"]
     finding = (
         f"{count(len(served), 'route')} past {count(len(sites), 'station')} give "
         f"{count(len(tables['drivers']), 'type')} of driver, with a median detour of "
@@ -170,7 +173,10 @@ def _as_in_folder(typed: list[str], known: list[str], source: str) -> list[str]:
 
 
 def _nodes(table: pd.DataFrame, column: str, detours: Detours, source: str) -> Ints:
-    position = detours.find(table[column].to_numpy())
+    names = table[column].to_numpy()
+    position = detours.find(names)
+    unknown = position < 0  # perhaps node 7, which a spreadsheet wrote as 7.0
+    position[unknown] = detours.find(np.array([re.sub(r"\.0+$", "", n) for n in names[unknown]]))
     if (position < 0).any():
         first = table[position < 0].iloc[0]
         raise ScenarioError(

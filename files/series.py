@@ -45,6 +45,8 @@ def readings(
     # Faults on other days do not matter. The margin allows for a change of zone.
     margin = Period(period.first and period.first - DAY, period.last and period.last + DAY, ())
     near = known & margin.holds(stamps.wall)
+    if blank := int(np.sum(~known & period.holds(stamps.wall))):
+        account.note(f"Left out {count(blank, 'row')} without a value.")
     series = pd.Series(dtype=float, index=pd.DatetimeIndex([], tz=_UNKNOWN))
     if near.any():
         series = _by_instant(table.take(near), stamps.take(near), values[near], timezone, account)
@@ -183,6 +185,9 @@ def dated_slots(
     starts = pd.date_range(first, last.tz_convert(first.tz), freq=length)
     starts = starts[period.holds(starts.tz_localize(None))]
     table = {"slot": np.array(labels(starts), dtype=object)}
+    for edge in (first, last + length):
+        if edge != midnight(edge.tz_localize(None).normalize(), str(edge.tz)):
+            account.note(f"The file has only a part of {edge.date()}.")
     for name, series in means.items():
         found = series.reindex(starts)
         values = found.groupby(slot_starts(starts, HOUR)).ffill()

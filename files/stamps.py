@@ -16,8 +16,8 @@ from .table import Table
 
 ANY_YEAR = 2023  # stands in where a table has no year; not a leap year
 UTC_WORDS = "utc|gmt"
-_TIME_WORDS = "time|date|datetime|timestamp|stamp|datum|zeit|unix|epoch"
-_END = "end|ending|ends|he|to|until|bis|ende|settlement date|intervalendtime gmt"
+_TIME_WORDS = "time|date|stamp|timestamp|datum|zeit|unix|epoch|hour|mtu|start|end|arrival|departure"
+_END = "end|ending|ends|he|to|until|bis|ende|settlement date"
 _HOUR = r"hour|hr|he|hours|stunde|heure|hora|uur|ora|slot|time|uhrzeit|zeit|period"
 _HOUR_ENDING = "hour end(ing)?|he|hr end|delivery hour|opr hr"
 _ZONES = {"cet|cest": "Europe/Brussels", "eet|eest": "Europe/Helsinki", "wet": "Europe/Lisbon"}
@@ -48,7 +48,8 @@ def date_columns(table: Table) -> list[str]:
     def holds_dates(column: str) -> bool:
         cells = sample(table, column)
         serial = r"[2-7]\d{4}([.,]\d+)?|1\d{9}(\d{3}|\.\d+)?|(19|20)\d{6}"
-        if says(column, _TIME_WORDS) and cells and all(re.fullmatch(serial, c) for c in cells):
+        is_named = says(column, _TIME_WORDS) and not says(column, "meter|k?wh")
+        if is_named and cells and all(re.fullmatch(serial, cell) for cell in cells):
             return True
         return 2 * sum(map(is_date, cells)) > len(cells)
 
@@ -204,7 +205,7 @@ def _since_midnight(table: Table, column: str) -> Floats:
         found = re.fullmatch(
             r"(?:.+[t ](?=\d\d?:\d\d:\d\d$)|he? ?|hour ?)?(\d\d?)(?:[:.h](\d\d))?(?::\d\d)? ?"
             r"([ap]m)?[x*abh]?(?: ?[-–] ?\d.*)?",
-            re.sub(r" ?[-–] ?\d\d?:\d\d:\d\d$", "", cell.lower()),
+            re.sub(r" ?[-–] ?\d\d?:\d\d:\d\d$|[.,]0$", "", cell.lower()),
         )
         if not found:
             return np.nan

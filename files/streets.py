@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..market import InputError, ScenarioError
 from ..market.arrays import Floats
+from . import limits
 from .decoding import opening, read_text
 from .downloads import Source, best_column, listed, no_column, says
 from .hints import Hints
@@ -56,10 +57,10 @@ def read_streets(source: RoadSource, timing: Timing, hints: Hints, account: Acco
     if not isinstance(source, pd.DataFrame):
         start = _first_lines(source, hints)
         if "<graphml" in start:
-            return _from_graph(_read_graphml(Path(source)), timing, account)
+            return _from_graph(_read_graphml(Path(source), hints), timing, account)
         if "<number of" in start or Path(source).suffix.lower() == ".tntp":
             return _from_tntp(read_text(source, hints), str(source), timing, account)
-    table = read_table(source, hints=hints)
+    table = read_table(source, header=("from", "to"), hints=hints)
     account.note(*table.remarks)
     account.assume("Each row is a road in one direction.")
     ends = [best_column(table.columns, words) for words in (_FROM, _TO)]
@@ -78,7 +79,7 @@ def read_trips(source: Source, hints: Hints, account: Account) -> pd.DataFrame:
         r"<number of zones|origin\s+\d+\s+\d+\s*:", _first_lines(source, hints)
     ):
         return _tntp_trips(read_text(str(source), hints), str(source), account)
-    table = read_table(source, hints=hints)
+    table = read_table(source, header=("origin", "destination"), hints=hints, limit=limits.TYPES)
     account.note(*table.remarks)
     origin, destination = (best_column(table.columns, words) for words in (_FROM, _TO))
     if origin and destination:
@@ -96,7 +97,9 @@ def read_trips(source: Source, hints: Hints, account: Account) -> pd.DataFrame:
     parts = {
         "origin": np.tile(table.names(origin), len(columns)),
         "destination": table.names(destination) if destination else np.repeat(columns, len(table)),
-        "trips": np.concatenate([np.nan_to_num(_amounts(table, c, True)) for c in columns]),
+        "trips": np.concatenate(
+            [np.nan_to_num(_amounts(table, c, not destination)) for c in columns]
+        ),
         "row": np.tile(table.rows, len(columns)),
     }
     return pd.DataFrame(parts)
@@ -193,8 +196,9 @@ def _from_tntp(text: str, source: str, timing: Timing, account: Account) -> Stre
     stated = _metadata(text, "number of links")
     if not cells or stated not in (None, len(cells)):
         raise ScenarioError(
-            f"{source} has {count(len(cells), 'link')}, and its header says {stated or 'nothing'}"
-            ". Download it again, or correct <NUMBER OF LINKS>."
+            f"{source} has {count(len(cells), 'link')}"
+            + (f", and its <NUMBER OF LINKS> says {stated:g}" if stated else "")
+            + ". Download it again, or correct it."
         )
     said = re.search(r"time *\((h|min|s)", text[:5000], re.IGNORECASE)
     time = f"free_flow_time ({said[1].lower()})" if said else "free_flow_time"
@@ -211,6 +215,9 @@ def _from_tntp(text: str, source: str, timing: Timing, account: Account) -> Stre
 
 def _tntp_trips(text: str, source: str, account: Account) -> pd.DataFrame:
     entry = re.compile(rf"0*(\d+)\s*:\s*({_NUMBER})\s*(?:;|$)")
+    if text.count(":") > limits.TYPES.most:  # counting is much quicker than reading
+        positive = sum(1 for _ in re.finditer(r":\s*[0.]*[1-9]", text))
+        limits.TYPES.check(positive, source)
     trips: list[tuple[str, str, float, int]] = []
     origin = None
     for row, line in enumerate(text.split("\n"), 1):
@@ -224,7 +231,8 @@ def _tntp_trips(text: str, source: str, account: Account) -> pd.DataFrame:
                 f"{source}, row {row}: {quoted(line.strip())} cannot be read. "
                 "Write each destination like 7 : 120.5; with 0 trips or more."
             )
-        trips += entries
+        trips += [found for found in entries if found[2]]
+
     table = pd.DataFrame(trips, columns=["origin", "destination", "trips", "row"])
     stated, total = _metadata(text, "total od flow"), float(table["trips"].sum())
     if stated is not None and abs(total - stated) > 1e-3 * stated:
@@ -232,11 +240,13 @@ def _tntp_trips(text: str, source: str, account: Account) -> pd.DataFrame:
     return table
 
 
-def _read_graphml(path: Path) -> "nx.Graph[Any]":
+def _read_graphml(path: Path, hints: Hints) -> "nx.Graph[Any]":
+    # An editor that saves in another encoding leaves the old one declared.
+    text = re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path, hints))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            graph: nx.Graph[Any] = nx.read_graphml(path)
+            graph: nx.Graph[Any] = nx.parse_graphml(text)
     except (nx.NetworkXError, SyntaxError, ValueError, LookupError, TypeError) as error:
         raise ScenarioError(f"{path} is not sound GraphML ({error}). Export it again.") from None
     return graph

@@ -152,3 +152,23 @@ def test_too_many_slots_are_refused():
     times = pd.date_range("2015", periods=40_001, freq="h")
     with pytest.raises(cm.InputError, match="limit is 40,000 slots"):
         prices(pd.Series(1.0, times), unit="kWh")
+
+
+@pytest.mark.parametrize("respell", [str.upper, str.lower])
+@pytest.mark.parametrize("layout", [made.energinet, made.ercot_quarters, made.ercot, made.pjm])
+def test_headers_may_be_in_any_case(tmp_path, layout, respell):
+    header, *rows = layout("2023-06-01")
+    clean = prices(saved(tmp_path, [header, *rows]))
+    assert prices(saved(tmp_path, [respell(header), *rows])).equals(clean)
+
+
+def test_a_faulty_first_row_is_not_taken_for_the_header(tmp_path):
+    header, first, *rows = made.nyiso("2023-06-01")
+    path = saved(tmp_path, [header, first.rsplit(",", 2)[0] + ",#REF!,1", *rows])
+    with pytest.raises(cm.InputError, match="row 2, column 'LBMP"):
+        prices(path, node="A")
+
+
+def test_the_column_of_nodes_is_known_by_the_node_asked_for(tmp_path):
+    rows = ["when,gebied,LMP", "2023-06-01 01:00,north,30", "2023-06-01 01:00,south,40"]
+    assert prices(saved(tmp_path, rows), node="south")["all"].item() == 0.04

@@ -102,7 +102,7 @@ def test_the_drivers_of_a_log_are_spread_over_the_trips(tmp_path):
 def test_faults_are_named(tmp_path):
     with pytest.raises(cm.InputError, match="row 3, column 'node': '9' is not a node"):
         town(tmp_path, stations={"East": 3, "Far": 9})
-    with pytest.raises(cm.InputError, match="has 5 links, and its header says 6"):
+    with pytest.raises(cm.InputError, match="has 5 links, and its <NUMBER OF LINKS> says 6"):
         town(tmp_path, made.TOWN[:-1])
     with pytest.raises(cm.InputError, match=r"trips\.tntp, row 6"):
         town(tmp_path, trips=[*made.TOWN_TRIPS, "2 : many;"])

@@ -66,6 +66,12 @@ LAYOUTS = {
         "End time": END.strftime("%I:%M %p"),
         "Energy (Wh)": 1000 * KWH,
     },
+    "serial dates": {
+        "SITENAME": SITE,
+        "Arrival": (LOG["Start"] - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D"),
+        "Duration (s)": 1800,
+        "Total K Wh": KWH,
+    },
     "minutes": {"Station": SITE, "Arrival": LOG["Start"], "Stay (min)": 30, "Energy": 1000 * KWH},
 }
 
