@@ -212,6 +212,7 @@ _AXES: Spec = {
     "linecolor": FAINT,
     "zerolinecolor": MUTED,
     "ticks": "",
+    "layer": "below traces",
     "exponentformat": "none",
     "separatethousands": True,
     "ticklabelstandoff": 4,

@@ -10,7 +10,7 @@ from ..market.arrays import Floats, max_by, min_by
 from ..studies.outcome import UNSETTLED
 from ..studies.result import Result
 from .charts import Chart, Panels, bars, hover, money, named_axis, score_title
-from .colours import INK, Look, look_of
+from .colours import FAINT, INK, Look, look_of
 from .figures_compare import shown_scores
 from .figures_types import MOST_NAMED, places, routes, traits
 from .traces import Groups, Periods, curve, digits_for, heat
@@ -123,9 +123,10 @@ def _shares(scenario: Scenario, table: pd.DataFrame, look: Look, *, left_out: bo
     panels = Panels([""] * (len(columns) + 1), x=x, height=200)
     for panel, column in enumerate(columns):
         values = table[column]
-        panels.add(curve(share, values, "", look), panel)
-        panels.axes(panel, y=score_title(column, scenario.currency))
-    for kind, own in (("strategic", look), ("honest", Look(INK, "circle-open"))):
+        panels.add(curve(share, values, table["mechanism"].iloc[0], look), panel)
+        mode = "nonnegative" if column == "overload_kwh" else "normal"
+        panels.axes(panel, y={"title": score_title(column, scenario.currency), "rangemode": mode})
+    for kind, own in (("strategic", Look(INK, "circle")), ("honest", Look(FAINT, "circle"))):
         values = table[f"surplus_per_{kind}"]
         panels.add(curve(share, values, f"{kind} drivers", own), len(columns))
     panels.axes(len(columns), y=f"Surplus ({money(scenario.currency)} per driver)")

@@ -64,13 +64,16 @@ def _title(factor: str) -> str:
 def _curves(scenario: Scenario, table: pd.DataFrame, factor: str) -> Spec:
     columns = shown_scores(scenario, "welfare", "profit", "served")
     x: Spec = {"title": _title(factor), "zeroline": False}
-    panels = Panels([""] * len(columns), x=x, y={"rangemode": "tozero"}, height=190)
+    panels = Panels([""] * len(columns), x=x, height=190)
     for name, look in looks(table["mechanism"].unique()).items():
         rows = table[table["mechanism"] == name].sort_values(factor)
         rows = rows.iloc[thinned(len(rows), _MOST_POINTS)]
         for panel, column in enumerate(columns):
             panels.add(curve(rows[factor], rows[column], name, look), panel)
-            panels.axes(panel, y=score_title(column, scenario.currency))
+            mode = "nonnegative" if column == "overload_kwh" else "tozero"
+            panels.axes(
+                panel, y={"title": score_title(column, scenario.currency), "rangemode": mode}
+            )
     return panels.figure()
 
 

@@ -90,7 +90,7 @@ def record_of(result: Result) -> Record:
         "currency": result.scenario.currency,
         "settings": result.settings,
         "seed": result.settings.get("seed"),
-        "inputs_sha256": fingerprint(result.scenario),
+        "inputs_sha256": fingerprint([result.scenario, result.inputs]),
         "finding": result.finding,
         "notes": list(result.notes),
         "settled": bool(result.settled),

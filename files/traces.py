@@ -33,7 +33,11 @@ def curve(x: ArrayLike, y: ArrayLike, name: str, look: Look, **more: object) -> 
         "x": across,
         "y": up,
         "line": {"color": look.colour, "width": 2 if few else 1.4},
-        "marker": {"color": look.colour, "symbol": look.symbol, "size": 6},
+        "marker": {
+            "color": look.colour,
+            "symbol": look.symbol,
+            "size": 9 if look.symbol.startswith("triangle") else 6,
+        },
         "cliponaxis": False,
         "hovertemplate": "%{x:,.6~r}: %{y:,.6~r}<extra>%{fullData.name}</extra>",
         **more,

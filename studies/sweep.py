@@ -121,6 +121,7 @@ def run_sweep(
         scenario=scenario,
         study="sweep",
         settings=settings,
+        inputs=inputs,
         finding=_finding(table, list(grid), scenario.currency),
         notes=tuple(notes),
         settled=not table["status"].isin([*UNSETTLED, FAILED]).any(),

@@ -12,9 +12,6 @@ from chargemenu.files.figures import charts
 from chargemenu.files.report import page
 from chargemenu.files.results import record_of
 from chargemenu.files.traces import Groups, Periods
-from chargemenu.studies.audit import audit
-from chargemenu.studies.misreport import misreport
-from chargemenu.studies.simulate import simulate
 from tests.scenarios import case, from_frames_quietly, random_frames, random_scenario, typed
 
 
@@ -135,9 +132,9 @@ def no_demand(waiting):
 STUDIES = {
     "compare": lambda s: cm.compare(s, "self-routing,flat"),
     "sweep": lambda s: cm.sweep(s, {"capacity": [0, 1], "line_limits": [0, 1]}, "self-routing"),
-    "audit": lambda s: audit(s, "trusting"),
-    "misreport": lambda s: misreport(s, "trusting", [0, 1]),
-    "simulate": lambda s: simulate(s, days=2),
+    "audit": lambda s: cm.audit(s, "trusting"),
+    "misreport": lambda s: cm.misreport(s, "trusting", [0, 1]),
+    "simulate": lambda s: cm.simulate(s, days=2),
 }
 
 

@@ -8,9 +8,6 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
-from chargemenu.studies.audit import audit
-from chargemenu.studies.misreport import misreport
-from chargemenu.studies.simulate import simulate
 from tests.scenarios import case, typed
 
 STATIONS = ["<b>x</b>", "007", "</script><!--", "%{y} $a$ &amp;"]
@@ -103,9 +100,9 @@ def test_names_stay_text_in_the_page_the_labels_the_hovers_and_the_svg(browser, 
 
 
 OTHERS = {
-    "audit": (lambda: audit(odd_names(), "trusting"), {"gains", "claims"}),
-    "misreport": (lambda: misreport(odd_names(), "trusting"), {"shares", "claims"}),
-    "simulate": (lambda: simulate(odd_names(waiting="queue"), days=3), {"waits", "days"}),
+    "audit": (lambda: cm.audit(odd_names(), "trusting"), {"gains", "claims"}),
+    "misreport": (lambda: cm.misreport(odd_names(), "trusting"), {"shares", "claims"}),
+    "simulate": (lambda: cm.simulate(odd_names(waiting="queue"), days=3), {"waits", "days"}),
     "sweep": (
         lambda: cm.sweep(odd_names(), {"demand": [1, 2], "prices": [1, 2]}, {MECHANISM: "flat"}),
         {"demand", "prices", "plane"},

@@ -1,20 +1,19 @@
 """`chargemenu sweep`."""
 
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
+from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
 from ...files.sweeps import Journal
 from ...market import InputError
-from ...studies.compare import DEFAULT_MECHANISMS
 from ...studies.factors import FACTORS, MOST_VARIANTS
 from ...studies.sweep import run_sweep
-from .. import options
+from .. import menus, options
 from ..app import STUDIES, app
 from ..executors import Scheduler, WorkerCount, executor_for
-from ..menus import listed_mechanisms
 from ..printing import complain, finish, progress_bar
 
 
@@ -29,21 +28,17 @@ def sweep_command(
             "FIRST:LAST:STEP. Repeat it for a grid.",
         ),
     ],
-    mechanisms: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B",
-            help="Ours by name, or path/to/file.py:function.",
-            show_default=",".join(DEFAULT_MECHANISMS),
-        ),
-    ] = None,
+    mechanisms: options.Mechanisms = options.USUAL_MECHANISMS,
     menu: options.MenuFile = None,
     slot: options.Slots = None,
-    ignore_lines: Annotated[
-        bool,
-        typer.Option("--ignore-lines", help="Design as if lines had no limits; score overloads."),
-    ] = False,
+    ignore_lines: options.IgnoreLines = False,
     time_limit: options.TimeLimit = None,
+    margin: menus.Margin = None,
+    designed_on: menus.DesignedOn = None,
+    method: options.SolverName = DEFAULT_SOLVER.method,
+    tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
+    max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     as_json: options.Json = False,
@@ -55,7 +50,10 @@ def sweep_command(
     """
     grid, mechanisms = _parsed(vary, mechanisms)
     loaded = load(scenario)
-    named = listed_mechanisms(mechanisms, menu, scenario=loaded)
+    listed = menus.listed_mechanisms(mechanisms, menu, scenario=loaded)
+    solver = Solver(
+        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
+    )
     try:
         with (
             executor_for(workers, scheduler, every_core=True) as executor,
@@ -64,10 +62,11 @@ def sweep_command(
             result = run_sweep(
                 loaded,
                 grid,
-                named,
+                menus.beside_altered(listed, margin, designed_on),
                 slots=slot,
                 ignore_lines=ignore_lines,
                 time_limit_s=time_limit,
+                solver=solver,
                 executor=executor,
                 store=None if out is None else Journal(out),
                 progress=progress,
@@ -79,7 +78,7 @@ def sweep_command(
     finish(result, as_json=as_json, out=out)
 
 
-def _parsed(vary: list[str], mechanisms: str | None) -> tuple[dict[str, list[float]], str]:
+def _parsed(vary: list[str], mechanisms: str) -> tuple[dict[str, list[float]], str]:
     """The grid, and the mechanisms, which `--vary` may name as well."""
     grid: dict[str, list[float]] = {}
     for item in vary:
@@ -87,14 +86,14 @@ def _parsed(vary: list[str], mechanisms: str | None) -> tuple[dict[str, list[flo
         if not equals:
             raise InputError(f"--vary: {item!r} has no values. Write it like demand=0.5,1,2.")
         if name.lower() in ("mechanism", "mechanisms"):
-            if mechanisms is not None:
+            if mechanisms != options.USUAL_MECHANISMS:
                 raise InputError("The mechanisms are given twice. List them all once.")
             mechanisms = values
         elif name in grid:
             raise InputError(f"{name} is varied twice. List all its values once.")
         else:
             grid[name] = (_steps if ":" in values else options.numbers)(values, f"--vary {name}")
-    return grid, ",".join(DEFAULT_MECHANISMS) if mechanisms is None else mechanisms
+    return grid, mechanisms
 
 
 def _steps(text: str, flag: str) -> list[float]:
