@@ -94,7 +94,7 @@ class _Limits:
     def of(cls, honesty: Honesty) -> _Limits:
         catalogue, own = honesty.catalogue, honesty.own
         slot, menu, fixed = catalogue.slot, catalogue.menu, len(catalogue.menu)
-        buying, turned_away = _roles(honesty)
+        buying, turned_away = (own >= 0) & (slot.arrivals_per_h > 0), _turned_away(honesty)
         offers = catalogue.everything(np.flatnonzero(buying | turned_away))
         offers = offers[honesty.usable[offers.option]]
         type, cost = offers.type, offers.cost_with(slot, honesty.option_wait_h)
@@ -153,12 +153,11 @@ class _Limits:
         return found.x, found.cycles
 
 
-def _roles(honesty: Honesty) -> tuple[Bools, Bools]:
-    """The types of which some drivers buy their own option, and those of which some do not."""
+def _turned_away(honesty: Honesty) -> Bools:
+    """The types of which some drivers are not to get an option of their own."""
     slot, own = honesty.catalogue.slot, honesty.own
-    arrivals = slot.arrivals_per_h
     if honesty.equilibrium is None:
         served = np.append(honesty.catalogue.menu.quota_per_h, 0.0)[own]
     else:
         served = honesty.equilibrium.honest_per_h
-    return (served > 0) & (arrivals > 0), served < arrivals * (1 - FEASIBILITY)
+    return served < slot.arrivals_per_h * (1 - FEASIBILITY)

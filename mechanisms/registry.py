@@ -16,7 +16,7 @@ from ..market.errors import suggest
 from .flat import flat
 from .from_file import FromFile
 from .ladder import ladder
-from .profit import profit
+from .profit import blend, profit
 from .self_routing import self_routing
 from .tolls import tolls
 from .trusting import trusting
@@ -30,6 +30,7 @@ BUILT_IN: dict[str, Callable[..., Menu]] = {
     "self-routing": self_routing,
     "welfare": welfare,
     "profit": profit,
+    "blend": blend,
     "ladder": ladder,
     "trusting": trusting,
     "tolls": tolls,

@@ -16,6 +16,7 @@ from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import Scenario, Slot
 from ..mechanisms.registry import Named, Spec, resolve
 from .display import amount
+from .fingerprint import fingerprints
 from .margins import margin_columns, margin_notes
 from .outcome import UNSETTLED
 from .result import Progress, Result
@@ -102,6 +103,7 @@ def audit(
             "time_limit_s": time_limit_s,
             "solver": asdict(solver),
         },
+        inputs=fingerprints([named]),
         finding=finding,
         notes=tuple(margin_notes(margin, scenario.currency)),
         settled=unsettled.empty,

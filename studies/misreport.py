@@ -19,6 +19,7 @@ from ..market.arrays import Floats, owners, ratio, sum_by
 from ..mechanisms.registry import Named, Spec, resolve
 from .audit import lying, lying_settings
 from .display import amount
+from .fingerprint import fingerprints
 from .margins import margin_columns, margin_notes
 from .outcome import UNSETTLED, Outcome, caveats, totals
 from .result import Progress, Result
@@ -123,6 +124,7 @@ def misreport(
             "time_limit_s": time_limit_s,
             "solver": asdict(solver),
         },
+        inputs=fingerprints([named]),
         finding=_finding(table, scenario.currency),
         notes=(
             *_about_claims(who),

@@ -8,26 +8,20 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
-from tests.oracles import utilities, worth_table
-from tests.scenarios import CASES, case, expected, from_frames_quietly, random_frames, typed
+from tests.oracles import utilities
+from tests.scenarios import (
+    CASES,
+    case,
+    expected,
+    from_frames_quietly,
+    random_frames,
+    random_menu,
+    typed,
+)
 
 
-def random_menu(slot, seed):
-    """An option for most types and sometimes one for all, from short lists so that ties occur."""
-    rng = np.random.default_rng(seed)
-    reachable = ~np.isnan(worth_table(slot))
-    meant = [k for k in range(len(slot.types)) if k == 0 or rng.random() < 0.8]
-    meant += [-1] * int(rng.random() < 0.3)
-    weights = rng.choice([0.0, 1.0, 1.0, 3.0], (len(meant), len(slot.stations))) * reachable[meant]
-    weights[np.arange(len(meant)), reachable[meant].argmax(axis=1)] += ~weights.any(axis=1)
-    return cm.Menu.of_options(
-        weights / weights.sum(axis=1, keepdims=True),
-        fee=rng.choice([0.0, 2.0, 5.0, 12.0], len(meant)),
-        per_kwh=rng.choice([0.0, 0.0, 0.1], len(meant)),
-        max_kwh=np.where(rng.random(len(meant)) < 0.8, slot.energy_kwh[meant], np.inf),
-        quota_per_h=rng.choice([0.0, 2.0, np.inf], len(meant)),
-        meant_for=meant,
-    )
+def without_open_options(menu):
+    return replace(menu, max_kwh=np.where(menu.meant_for < 0, 0.0, menu.max_kwh))
 
 
 def brute_force(slot, menu, wait_h, *, any_reachable=False, dimensions=None, lying_cost=0.0):
@@ -60,6 +54,7 @@ def test_the_audit_agrees_with_brute_force(seed):
     scenario = from_frames_quietly(random_frames(seed, types=9, waiting=waiting))
     slot, rules = scenario.slot(0), RULES[seed % 4]
     menu = random_menu(slot, seed)
+    menu = menu if seed % 3 == 0 else without_open_options(menu)
     wait_h = cm.solve(slot, menu, conduct=cm.Conduct(strategic_share=0)).wait_h
     honest, table = brute_force(slot, menu, wait_h, **rules)
     best = table.max(axis=1, initial=0)

@@ -7,8 +7,15 @@ from scipy.optimize import linprog
 
 import chargemenu as cm
 from tests.oracles import utilities
-from tests.scenarios import CASES, case, from_frames_quietly, random_frames, random_scenario, typed
-from tests.test_audit import random_menu
+from tests.scenarios import (
+    CASES,
+    case,
+    from_frames_quietly,
+    random_frames,
+    random_menu,
+    random_scenario,
+    typed,
+)
 
 STATIONS = [("near", 0.1, 0.1, 450), ("far", 0.5, 0.1, 3000)]
 
@@ -25,7 +32,7 @@ def largest_margin(slot, menu, asked):
         if own < 0:
             open_to_all = np.where([*(menu.meant_for < 0), True], table[k], -np.inf)
             usual = options if open_to_all.max() <= 0 else open_to_all.argmax()
-        choices = [own] if quota > 0 else []
+        choices = [own] if own >= 0 else []
         choices += [options if own >= 0 else usual] if quota < slot.arrivals_per_h[k] - 1e-9 else []
         for choice in choices:
             for other in np.flatnonzero(np.isfinite(table[k])):
@@ -53,12 +60,28 @@ def test_the_margin_is_the_largest_that_a_linear_program_finds(seed):
     asked = [0.5, 4.0, 1000.0][seed % 3]
     result = cm.audit(scenario, cm.with_margin(lambda _: menu, asked))
 
+    if result.margins.empty:
+        assert (menu.meant_for < 0).all()
+        return
     row = result.margins.iloc[0]
     assert row["margin"] == pytest.approx(largest_margin(slot, menu, asked), abs=1e-7, nan_ok=True)
     assert (row["limited_by"] == "") == (row["margin"] == asked)
-    if seed % 4 < 3:
-        assert result.truthful
-        assert not (result.audit["margin"] < row["margin"] - 1e-7).any()
+    assert result.truthful == (row["margin"] >= 0)
+    own = result.audit.iloc[menu.meant_for[menu.meant_for >= 0]]
+    assert not (own["margin"] < row["margin"] - 1e-7).any()
+
+
+@pytest.mark.parametrize("waiting", ["queue", "curve"])
+@pytest.mark.parametrize("seed", [1, 2, 9, 13])
+def test_under_congestion_a_margin_makes_the_honest_flows_an_equilibrium(waiting, seed):
+    scenario = random_scenario(seed, waiting=waiting)
+    slot = scenario.slot(0)
+    menu = cm.trusting(slot)
+    honest = cm.solve(slot, menu, conduct=cm.Conduct(strategic_share=0)).drivers_per_h
+    guarded = cm.with_margin(lambda _: menu, 1.0)
+    result = cm.audit(scenario, guarded)
+    attainable = result.margins["margin"][0] >= 0
+    assert result.truthful == cm.certify(slot, guarded(slot), honest).holds == attainable
 
 
 def test_two_types_share_the_gap_between_their_values_of_time():

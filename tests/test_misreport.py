@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
-from tests.scenarios import CASES, case, expected, random_scenario, typed
-from tests.test_audit import random_menu
+from tests.scenarios import CASES, case, expected, random_menu, random_scenario, typed
 
 
 @pytest.mark.parametrize("mechanism", ["trusting", "welfare"])

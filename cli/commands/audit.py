@@ -1,8 +1,9 @@
 """`chargemenu audit`."""
 
+from ...equilibria.solver import DEFAULT_SOLVER, Solver
 from ...files.scenarios import load
 from ...studies.audit import audit
-from .. import lying, menus, options
+from .. import executors, lying, menus, options
 from ..app import STUDIES, app
 from ..printing import finish, progress_bar
 
@@ -19,13 +20,20 @@ def audit_command(
     margin: menus.Margin = None,
     designed_on: menus.DesignedOn = None,
     time_limit: options.TimeLimit = None,
+    tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
+    max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    workers: executors.WorkerCount = None,
+    scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Find who gains by claiming an option that is meant for another type."""
     played = load(scenario)
     chosen = menus.chosen_mechanism(mechanism, menu, None, scenario=played)
-    with progress_bar("Auditing slots") as progress:
+    with (
+        executors.executor_for(workers, scheduler) as executor,
+        progress_bar("Auditing slots") as progress,
+    ):
         result = audit(
             played,
             menus.altered(chosen, margin, designed_on, any_reachable=any_reachable),
@@ -34,6 +42,8 @@ def audit_command(
             lying_cost=lying_cost,
             slots=slot,
             time_limit_s=time_limit,
+            solver=Solver(tolerance=tolerance, max_steps=max_steps),
+            executor=executor,
             progress=progress,
         )
     finish(result, as_json=as_json, out=out)

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
+from ...equilibria.solver import DEFAULT_SOLVER, Solver
 from ...files.scenarios import load
 from ...studies.misreport import DEFAULT_SHARES, misreport
-from .. import lying, menus, options
+from .. import executors, lying, menus, options
 from ..app import STUDIES, app
 from ..printing import finish, progress_bar
 
@@ -26,13 +27,20 @@ def misreport_command(
     margin: menus.Margin = None,
     designed_on: menus.DesignedOn = None,
     time_limit: options.TimeLimit = None,
+    tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
+    max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    workers: executors.WorkerCount = None,
+    scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Score a mechanism as more and more drivers lie to it."""
     played = load(scenario)
     chosen = menus.chosen_mechanism(mechanism, menu, None, scenario=played)
-    with progress_bar("Playing slots") as progress:
+    with (
+        executors.executor_for(workers, scheduler) as executor,
+        progress_bar("Playing slots") as progress,
+    ):
         result = misreport(
             played,
             menus.altered(chosen, margin, designed_on, any_reachable=any_reachable),
@@ -42,6 +50,8 @@ def misreport_command(
             lying_cost=lying_cost,
             slots=slot,
             time_limit_s=time_limit,
+            solver=Solver(tolerance=tolerance, max_steps=max_steps),
+            executor=executor,
             progress=progress,
         )
     finish(result, as_json=as_json, out=out)
