@@ -49,6 +49,7 @@ class AcNetwork:
             branches, _ = solved_branches(self._net, self._name)
         _check_same_lines(feeder, branches, self._name)
         net = self._net
+        self._unrated = list(branches["line"][branches["limit_kw"].isna()])
         self._real = np.isin(feeder.buses, net.bus.index.astype(str)) & ~feeder.is_supply
         buses = feeder.buses[self._real]
         self._own_kw = net_load(branches).reindex(buses).to_numpy()
@@ -72,8 +73,9 @@ class AcNetwork:
             rows.loading_percent.rename(lambda index, kind=kind: f"{kind} {index}") / 100
             for kind, rows in results.items()
         )
+        rated = loading.dropna().drop(self._unrated, errors="ignore")
         losses_kw = 1000 * sum(float(rows.pl_mw.sum()) for rows in results.values())
-        return _Flow(net.res_bus.vm_pu.dropna().rename(str), loading.dropna(), losses_kw)
+        return _Flow(net.res_bus.vm_pu.dropna().rename(str), rated, losses_kw)
 
 
 def ac_check(
@@ -183,12 +185,17 @@ def _finding(slots: pd.DataFrame, buses: pd.DataFrame, lines: pd.DataFrame) -> s
             f", first for {first['mechanism']} in slot {first['slot']}: the feeder may be unable "
             "to carry that load, and the figures leave those cases out."
         )
-    if len(buses) and len(lines):
-        low, high = buses.iloc[buses["voltage_pu"].argmin()], lines.iloc[lines["loading"].argmax()]
+    if len(buses):
+        low = buses.iloc[buses["voltage_pu"].argmin()]
         sentences.append(
-            f"By AC power flow, the lowest voltage is {low['voltage_pu']:.3f} pu (bus {low['bus']}"
-            f", {low['mechanism']}, slot {low['slot']}) and the highest loading is "
-            f"{high['loading']:.1%} ({high['line']}, {high['mechanism']}, slot {high['slot']})."
+            f"By AC power flow, the lowest voltage is {low['voltage_pu']:.3f} pu "
+            f"(bus {low['bus']}, {low['mechanism']}, slot {low['slot']})."
+        )
+    if len(lines):
+        high = lines.iloc[lines["loading"].argmax()]
+        sentences.append(
+            f"The highest loading is {high['loading']:.1%} "
+            f"({high['line']}, {high['mechanism']}, slot {high['slot']})."
         )
     return " ".join(sentences)
 

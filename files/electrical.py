@@ -9,6 +9,8 @@ import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import cache
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -86,13 +88,13 @@ def _network(document: object, name: str) -> Net:
         content = json.loads(content)
     if not isinstance(content, dict) or "bus" not in content:
         raise ScenarioError(f"{name} holds no pandapower network. {_SAVE_IT}")
-    net = pandapower().create_empty_network(add_stdtypes=False)
+    net = deepcopy(_empty_network())
     tables = [key for key, value in net.items() if isinstance(value, pd.DataFrame)]
     for key in (*tables, *_CURVES):
         if key in content and key not in _NOT_ELECTRICAL and not key.startswith(("res_", "_")):
-            table = _table(content[key])
-            if len(table):
-                net[key] = table
+            split = json.loads(content[key]["_object"])
+            if split["data"]:
+                net[key] = _table(split, content[key].get("dtype") or {})
     content.setdefault("format_version", content.get("version"))
     for key in _SETTINGS:
         value = content.get(key)
@@ -103,11 +105,14 @@ def _network(document: object, name: str) -> Net:
     return net
 
 
-def _table(stored: Mapping[str, Any]) -> pd.DataFrame:
-    split = json.loads(stored["_object"])
+@cache
+def _empty_network() -> Net:
+    return pandapower().create_empty_network(add_stdtypes=False)
+
+
+def _table(split: Mapping[str, Any], kinds: Mapping[str, object]) -> pd.DataFrame:
     rows = [[None if isinstance(c, dict | list) else c for c in row] for row in split["data"]]
     table = pd.DataFrame(rows, index=split["index"], columns=split["columns"], dtype=object)
-    kinds = stored.get("dtype") or {}
     for column in table:
         kind = str(kinds.get(column)).lower()
         if kind.startswith(("float", "int", "uint")):

@@ -181,7 +181,8 @@ def _limits(
     if len(unrated := branches["line"][branches["limit_kw"].isna()]):
         limit = f"a limit of {default_kw:g} kW" if default_kw else "no limit"
         account.assume(
-            f"{listed(unrated, 3)} have no rating, or a placeholder, and get {limit} (--limit-kw)."
+            f"Lines with no rating, or a placeholder, get {limit} (--limit-kw): "
+            f"{listed(unrated, 3)}."
         )
     limit_kw = (branches["limit_kw"] * power_factor).fillna(default_kw or NO_LIMIT_KW)
     return limit_kw.clip(upper=NO_LIMIT_KW)

@@ -113,7 +113,7 @@ def import_roads(
     if (unchanged := folder.frame("stations")) is not None and unchanged.equals(tables["stations"]):
         del tables["stations"]
     finding = (
-        f"{count(len(served), 'route')} past {count(len(sites), 'station')} give "
+        f"The trips give {count(len(served), 'route')} past {count(len(sites), 'station')} and "
         f"{count(len(tables['drivers']), 'type')} of driver, with a median detour of "
         f"{60 * stops['detour_h'].median():.3g} minutes."
     )

@@ -193,3 +193,12 @@ def test_the_ac_check_says_what_it_lacks(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     with pytest.raises(cm.InputError, match=r"chargemenu\[grid\]"):
         cm.ac_check(result, "paper-day")
+
+
+def test_a_placeholder_rating_gives_no_loading(tmp_path):
+    net = two_buses()
+    net.line["max_i_ka"] = 99999
+    result = cm.compare(scenario_on(tmp_path, net, [1]), ["self-routing"], slots=["0"])
+    scores = cm.ac_check(result, net).ac_scores
+    assert np.isnan(scores["max_loading"].item())
+    assert 0.9 < scores["min_voltage_pu"].item() < 1
