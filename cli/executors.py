@@ -52,7 +52,8 @@ def _cluster(address: str) -> Iterator[Executor]:
             "--scheduler needs Dask. Install the `cluster` extra: pip install '.[cluster]'"
         ) from None
     # Dask logs tracebacks of its own for faults that reach the user as messages anyway.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

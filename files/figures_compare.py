@@ -12,7 +12,7 @@ from ..studies.outcome import UNSETTLED
 from ..studies.result import Result
 from .charts import Chart, Panels, Spec, bars, clean, hover, named_axis, rule, score_title, text
 from .colours import looks
-from .figures_network import energy, line_loading, station_map, waits
+from .figures_network import ac_flow, energy, line_loading, station_map, waits
 from .figures_types import border, winners
 from .traces import Periods, curve, thinned
 
@@ -27,6 +27,8 @@ def charts(result: Result) -> Iterator[Chart]:
     yield side_by_side(scenario, tables["scores"])
     yield from winners(scenario, tables["types"])
     yield from line_loading(scenario, tables["lines"])
+    if "ac_slots" in tables:
+        yield from ac_flow(scenario, tables["ac_slots"])
     yield energy(scenario, tables["stations"])
     yield from waits(scenario, tables["stations"])
     yield from border(scenario, tables["types"], tables["flows"])

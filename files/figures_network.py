@@ -72,6 +72,26 @@ def _loadings(lines: pd.DataFrame, shown: list[str]) -> Spec:
     return panels.figure()
 
 
+def ac_flow(scenario: Scenario, slots: pd.DataFrame) -> Iterator[Chart]:
+    """The worst voltage and loading of the AC check, slot by slot."""
+    if not slots["converged"].any():
+        return
+    periods = Periods.of(slots["slot"], scenario.fixed.hours)
+    panels, tip = Panels(["", ""], x=periods.axis()), hover(periods.labels, "y")
+    panels.axes(0, y="Lowest voltage (per unit)")
+    panels.axes(1, y="Highest loading (&#37; of the rating)")
+    for name, look in looks(slots["mechanism"].unique()).items():
+        rows = slots[slots["mechanism"] == name]
+        voltage = periods.values(rows, "min_voltage_pu", "min")
+        loading = 100 * periods.values(rows, "max_loading", "max")
+        for panel, values in enumerate((voltage, loading)):
+            panels.add(curve(periods.x, values, name, look, **tip), panel)
+    caption = (
+        "The worst bus and the worst line in each slot. A gap is a flow that did not converge."
+    )
+    yield Chart("ac", "AC power flow", caption + periods.remark("worst"), panels.figure())
+
+
 class _Stations:
     """A `stations` table summed over its slots, for each mechanism and station."""
 

@@ -18,7 +18,7 @@ from .compare import DEFAULT_MECHANISMS, compare
 from .display import amount
 from .factors import Vary, checked_grid, varied
 from .fingerprint import fingerprint, fingerprints, version
-from .outcome import TOTALS, UNSETTLED
+from .outcome import TOTALS, UNSETTLED, totals
 from .result import Progress, Result
 from .slots import SlotChoice, pick
 from .workers import WorkerLost, spread
@@ -27,6 +27,7 @@ Row: TypeAlias = dict[str, float | str]
 Point: TypeAlias = tuple[dict[str, float], int]  # the multipliers, and which mechanism
 
 FAILED = "failed"
+_SLOTS_AT_ONCE = 168  # a year's flows and menus would fill each worker's memory for nothing
 _SCORES = (*TOTALS, "max_line_loading", "gap", "bound", "status", "objective", "planned", "error")
 
 
@@ -138,17 +139,21 @@ def _score(
     point: Point,
 ) -> Row:
     multipliers, which = point
+    play = partial(
+        compare,
+        varied(scenario, multipliers),
+        [mechanisms[which]],
+        ignore_lines=ignore_lines,
+        solver=solver,
+    )
     try:
-        scores = compare(
-            varied(scenario, multipliers),
-            [mechanisms[which]],
-            slots=labels,
-            ignore_lines=ignore_lines,
-            solver=solver,
-        ).scores
+        by_slot = pd.concat(
+            play(slots=labels[first : first + _SLOTS_AT_ONCE]).slot_scores
+            for first in range(0, len(labels), _SLOTS_AT_ONCE)
+        )
     except (Exception, SystemExit) as error:  # a user's mechanism may raise anything
         return _failure(error)
-    row = scores.drop(columns="mechanism").iloc[0]
+    row = totals(by_slot, ["mechanism"]).drop(columns="mechanism").iloc[0]
     return {**{str(c): v if isinstance(v, str) else float(v) for c, v in row.items()}, "error": ""}
 
 

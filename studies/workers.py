@@ -179,6 +179,7 @@ class Workers(Executor):
                 self._own.pool = ProcessPoolExecutor(1, self._context, _serve, (self._lifeline,))
                 self._pools.append(self._own.pool)
             try:
+                _block_ctrl_c()
                 with _one_thread_each():
                     future = start(self._own.pool)
                 return future.result()
@@ -206,6 +207,12 @@ def _one_thread_each() -> Iterator[None]:
         finally:
             for name in unset:
                 del os.environ[name]
+
+
+def _block_ctrl_c() -> None:
+    """A process inherits this thread's mask, and so prints no traceback while it is starting."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 def _serve(lifeline: Connection) -> None:

@@ -60,6 +60,17 @@ def test_the_border_and_the_winners_follow_theory():
     assert traces(found, "winners")[0]["x"] == pytest.approx([-7.5 / 2, -40 / 2])
 
 
+def test_an_ac_check_adds_its_voltages_and_loadings(day):
+    slots = day.slot_scores[["mechanism", "slot"]].assign(converged=True, max_loading=0.5)
+    slots["min_voltage_pu"] = [0.99, np.nan, 0.95, 1, 1, 1]
+    others = dict.fromkeys(["ac_scores", "ac_buses", "ac_lines"], pd.DataFrame())
+
+    voltage, loading, *_ = traces(cm.AcCheck(**vars(day), ac_slots=slots, **others), "ac")
+
+    assert voltage["y"] == pytest.approx([0.99, np.nan, 0.95], nan_ok=True)
+    assert loading["y"].tolist() == [50] * 3
+
+
 def test_a_mechanism_keeps_its_colour_whatever_it_is_shown_with():
     ours = ["self-routing", "welfare", "profit", "ladder", "trusting", "tolls", "flat"]
     together = looks([*ours, "mine"])

@@ -84,6 +84,15 @@ def test_a_factor_does_what_editing_the_tables_would(factor, by):
     assert not np.allclose(edited["welfare"], plain["welfare"])
 
 
+def test_a_long_scenario_is_summed_in_parts(monkeypatch):
+    monkeypatch.setattr("chargemenu.studies.sweep._SLOTS_AT_ONCE", 2)
+    given = {"scenario": case("paper-day"), "mechanisms": "self-routing", "slots": [15, 16, 17]}
+
+    whole = cm.compare(**given).scores
+
+    assert_frame_equal(cm.sweep(vary={"demand": 1}, **given).sweep[list(whole)], whole)
+
+
 def test_a_point_that_fails_is_recorded_and_only_it_is_tried_again(tmp_path):
     mine, out = Counting(tmp_path), tmp_path / "out"
     Path(mine.broken).touch()
