@@ -18,7 +18,7 @@ from .solver import DEFAULT_SOLVER, Solver
 
 # Waits come from an iteration, so costs that include them are known less closely than a tie.
 _TIES_PER_WAIT = 1e3
-_MOST_COMPARED = 500_000
+_MOST_COMPARED = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ def deviations(honesty: Honesty) -> Deviations:
         np.minimum.at(rival, offers.type[other], costs[other])
     cost = np.where(option >= 0, cost, slot.reward)
     tempted = honesty.cost - cost > slack
-    _prefer_small_lies(honesty, np.flatnonzero(tempted & (option >= 0)), option, cost)
+    for types in catalogue.batches():
+        _prefer_small_lies(honesty, types[tempted[types] & (option[types] >= 0)], option, cost)
     margin = rival - honesty.cost
     return Deviations(
         np.where(tempted, option, honesty.option),
@@ -109,9 +110,7 @@ def _prefer_small_lies(honesty: Honesty, liars: Ints, option: Ints, cost: Floats
     That takes a list of all their claims. Where it would be long, any best claim has to do.
     """
     catalogue, slot = honesty.catalogue, honesty.catalogue.slot
-    if not len(liars) or len(liars) ** 2 > 100 * _MOST_COMPARED:
-        return
-    if catalogue.count(liars) > _MOST_COMPARED:
+    if not len(liars) or catalogue.count(liars) > _MOST_COMPARED:
         return
     offers = catalogue.everything(liars)
     equal = offers.cost_with(slot, honesty.option_wait_h) <= (cost + honesty.slack)[offers.type]

@@ -21,6 +21,8 @@ from ..market.arrays import Bools, Floats, Ints
 from .differences import descend
 from .registry import Derived, Named, Spec, resolve
 
+_MOST_CLAIMS = 10_000_000  # about 2 GB
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MarginMenu(Menu):
@@ -95,7 +97,13 @@ class _Limits:
         catalogue, own = honesty.catalogue, honesty.own
         slot, menu, fixed = catalogue.slot, catalogue.menu, len(catalogue.menu)
         buying, turned_away = (own >= 0) & (slot.arrivals_per_h > 0), _turned_away(honesty)
-        offers = catalogue.everything(np.flatnonzero(buying | turned_away))
+        arriving = np.flatnonzero(buying | turned_away)
+        if (claims := catalogue.count(arriving)) > _MOST_CLAIMS:
+            raise InputError(
+                f"Slot {slot.label!r}: a margin would weigh {claims:,} type–option pairs, and the "
+                f"limit is {_MOST_CLAIMS:,}. Merge similar types, or give them shorter routes."
+            )
+        offers = catalogue.everything(arriving)
         offers = offers[honesty.usable[offers.option]]
         type, cost = offers.type, offers.cost_with(slot, honesty.option_wait_h)
         node = np.where(menu.meant_for[offers.option] >= 0, offers.option, fixed)

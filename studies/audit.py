@@ -85,7 +85,7 @@ def audit(
 
     table, by_slot, margin = types.frame(), pd.DataFrame(verdicts), margins.frame()
     unsettled = by_slot[by_slot["status"].isin(UNSETTLED)]
-    finding = _finding(named.name, table, scenario.currency, asks_types=asks_types)
+    finding = _finding(named.name, table, conduct, scenario.currency, asks_types=asks_types)
     if len(unsettled):
         finding = (
             f"There is no verdict on {named.name}, as honest drivers reached no equilibrium in "
@@ -105,7 +105,7 @@ def audit(
         },
         inputs=fingerprints([named]),
         finding=finding,
-        notes=tuple(margin_notes(margin, scenario.currency)),
+        notes=(*_about_waits(by_slot), *margin_notes(margin, scenario.currency)),
         settled=unsettled.empty,
         audit=table,
         verdicts=by_slot,
@@ -175,11 +175,19 @@ def _type_columns(honesty: Honesty) -> Columns:
 def _offenders(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each arriving type that gains, in the slot where it gains most; worst first."""
     rows = table[(table["gain"] > 0) & (table["arrivals"] > 0)]
-    worst_first = rows.sort_values("gain", ascending=False, kind="stable")
+    # Rounded, so that equal gains keep the order of the table.
+    worst_first = rows.iloc[np.argsort(-rows["gain"].to_numpy(np.float32), kind="stable")]
     return worst_first.drop_duplicates("type").reset_index(drop=True)
 
 
-def _finding(name: str, table: pd.DataFrame, currency: str, *, asks_types: bool) -> str:
+def _about_waits(verdicts: pd.DataFrame) -> Iterator[str]:
+    if (verdicts["status"] == "converged").all():
+        yield f"Waits are those of honest drivers' equilibrium (gap {verdicts['gap'].max():.1g})."
+
+
+def _finding(
+    name: str, table: pd.DataFrame, conduct: Conduct, currency: str, *, asks_types: bool
+) -> str:
     arriving = (table["arrivals"] > 0).to_numpy()
     if not arriving.any():
         return f"Nobody can misreport to {name}, because no drivers arrive."
@@ -187,7 +195,10 @@ def _finding(name: str, table: pd.DataFrame, currency: str, *, asks_types: bool)
         return f"There is nothing to misreport to {name}, as none of its options is for one type."
     offences = table[arriving & (table["gain"] > 0)]
     if offences.empty:
-        return f"{name} is truthful: no type gains by taking another option, or buys at a loss."
+        return (
+            f"{name} is truthful{_terms(conduct)}: "
+            "no type gains by taking another option, or buys at a loss."
+        )
     lies, losses = offences[offences["best_option"] != ""], offences[offences["at_loss"]]
     clauses = []
     if len(lies):
@@ -199,7 +210,19 @@ def _finding(name: str, table: pd.DataFrame, currency: str, *, asks_types: bool)
         clauses.append(f"{_count(losses, 'is', 'are')} meant to buy at a loss of up to {most}")
     slots = table["slot"].nunique()
     where = f" in {offences['slot'].nunique():,} of {slots:,} slots" if slots > 1 else ""
-    return f"{name} is not truthful{where}: {', and '.join(clauses)}."
+    return f"{name} is not truthful{where}{_terms(conduct)}: {', and '.join(clauses)}."
+
+
+def _terms(conduct: Conduct) -> str:
+    """How the rules of this audit differ from the usual ones, as a verdict holds only for them."""
+    terms = []
+    if conduct.any_reachable:
+        terms.append("any reachable option may be claimed")
+    if set(conduct.dimensions) != set(DIMENSIONS):
+        terms.append(f"only {' or '.join(conduct.dimensions) or 'reward'} may be misreported")
+    if conduct.lying_cost:
+        terms.append(f"a lie costs {amount(conduct.lying_cost)}")
+    return f" when {' and '.join(terms)}" if terms else ""
 
 
 def _count(rows: pd.DataFrame, singular: str, plural: str) -> str:
