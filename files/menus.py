@@ -48,21 +48,27 @@ _TERMS = ("fee", "per_kwh", "max_kwh", "quota_per_h")  # an option has one of ea
 _HOUR = re.compile(r"(?:\d{4}-\d\d-\d\d[T ](?=\d\d:))?(\d\d?)(?::\d\d.*)?")
 
 
+class _NoHints(Hints):
+    """No flag goes with `--menu`, so what is ambiguous has to be settled in the file."""
+
+    def cure(self, hint: str) -> str:
+        if hint == "encoding":
+            return "save it as an .xlsx workbook"
+        return "write it with no thousands mark, and with fewer or more than three decimals"
+
+
 def read_menu(
     source: str | Path | pd.DataFrame,
     *,
     mechanism: str | None = None,
     scenario: Scenario | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
 ) -> Named:
     """A mechanism that posts the menu in a file or a DataFrame, such as one that `compare` wrote.
 
     Only `option` and `station` are required. `mechanism` picks one where there are several.
     With `scenario`, every name in the table is checked at once, those of the slots too.
     """
-    hints = Hints(encoding=encoding, decimal=decimal)
-    menus = {menu.name: menu for menu in read_menus(source, scenario=scenario, hints=hints)}
+    menus = {menu.name: menu for menu in read_menus(source, scenario=scenario)}
     called = "The table" if isinstance(source, pd.DataFrame) else source
     if mechanism is None and len(menus) > 1:
         raise InputError(
@@ -78,13 +84,12 @@ def read_menus(
     source: str | Path | pd.DataFrame,
     *,
     scenario: Scenario | None = None,
-    hints: Hints | None = None,
 ) -> list[Named]:
     """Every mechanism in a table of menus, in the order of its rows."""
     table = read_table(
         source,
         header=[column.name for column in MENU.columns],
-        hints=hints or Hints(),
+        hints=_NoHints(),
         limit=MENU.limit,
         numeric=lambda header: getattr(column_for(header, MENU), "span", None) is not None,
     )

@@ -192,7 +192,7 @@ def _finding(
     if not arriving.any():
         return f"Nobody can misreport to {name}, because no drivers arrive."
     if not asks_types:
-        return f"There is nothing to misreport to {name}, as none of its options is for one type."
+        return f"There is nothing to misreport to {name}, as it offers no option for one type."
     offences = table[arriving & (table["gain"] > 0)]
     if offences.empty:
         return (

@@ -232,7 +232,7 @@ def _finding(table: pd.DataFrame, currency: str) -> str:
     if not arrivals:
         return f"Nobody can misreport to {name}, because no drivers arrive."
     if first["share"] < 1 and not first["honest_arrivals"]:
-        return f"There is nothing to misreport to {name}, as none of its options is for one type."
+        return f"There is nothing to misreport to {name}, as it offers no option for one type."
 
     def course(column: str) -> str:
         start, end = amount(first[column]), f"{amount(last[column])} {currency}".strip()

@@ -153,6 +153,7 @@ def test_rows_serve_their_slot_then_its_hour_then_all_others():
         ("option,station,probability\na,near,.5\na,near,.5", "row 3, .* duplicate in this option"),
         ("option,station,probability,fee\na,near,.5,1\na,far,.5,2", "row 3, column 'fee'.* row 2"),
         ("option,station,fee\na,near,dear", "row 2, column 'fee': 'dear' is not a number"),
+        ("option;station;fee\na;near;1,250", "may be 1.25 or 1250.* no thousands mark"),
         ("option,station,meant_for\na,near,low\nb,far,low", "row 3, .* also meant for 'low'"),
         ("option,station,fee\n,near,1", "row 2, column 'option': the cell is blank"),
         ("slot,option,station\nnoon,a,near", "row 2, column 'slot': 'noon' is not in"),
