@@ -95,7 +95,7 @@ class Balance:
             return None
         push, size = direction @ point.excess_kw, np.linalg.norm(point.excess_kw)
         short, long, length = 0.0, np.inf, 1.0
-        for _ in range(50):
+        for _ in range(20):
             trial = self._at(point.rise + length * direction, point.tangent)
             left = direction @ trial.excess_kw
             smaller = np.linalg.norm(trial.excess_kw) <= (1 - length / 4) * size

@@ -1,19 +1,20 @@
 """The check that flows are an equilibrium, whoever produced them."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..agents.catalogue import Catalogue
 from ..agents.conduct import STRATEGIC, Conduct
 from ..market import Menu, Slot
 from ..market.arrays import Bools, Floats, Sparse, owners, ratio, sum_by
 from .equilibrium import FEASIBILITY, TOLERANCE, Certificate, Equilibrium, Status
-from .traffic import Traffic
+from .traffic import Traffic, as_flows
 
 
 def certify(
     slot: Slot,
     menu: Menu,
-    drivers_per_h: Sparse,
+    drivers_per_h: ArrayLike | Sparse,
     *,
     honest_per_h: Floats | None = None,
     conduct: Conduct = STRATEGIC,
@@ -23,8 +24,10 @@ def certify(
 
     The gap is Σ flow × regret ÷ Σ flow × |reward − utility|, over all drivers, leavers included.
     """
+    menu.check(slot)
+    flows = as_flows(slot, menu, drivers_per_h)
     honest = np.zeros(len(slot.types)) if honest_per_h is None else honest_per_h
-    return judge(Catalogue(slot, menu, conduct), drivers_per_h, honest, tolerance).certificate
+    return judge(Catalogue(slot, menu, conduct), flows, honest, tolerance).certificate
 
 
 def judge(

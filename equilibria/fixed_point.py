@@ -72,8 +72,8 @@ def _first_state(game: Game, start: Sparse | None) -> Floats | None:
         if not len(planned):
             return None
         start = sparse(menu.meant_for[planned], planned, menu.quota_per_h[planned], shape)
-    if start.shape != shape or not np.isfinite(start.data).all():
-        raise InputError(f"A start needs finite flows of (types, options), here {shape}.")
+    if not np.isfinite(start.data).all():
+        raise InputError("The flows of a start must be finite numbers.")
     return game.state_of(start)
 
 

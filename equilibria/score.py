@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..market import Menu, Slot
 from ..market.arrays import Floats, Ints, Sparse, entries, owners, ratio, sum_by
 from .supply import grid_draw, overload_kw
-from .traffic import Traffic
+from .traffic import Traffic, as_flows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +43,9 @@ class Score:
     line_flow_kw: Floats  # (lines,)
 
 
-def score(slot: Slot, menu: Menu, drivers_per_h: Sparse) -> Score:
+def score(slot: Slot, menu: Menu, drivers_per_h: ArrayLike | Sparse) -> Score:
     """Score flows of (types, options). Nothing here knows which mechanism wrote the menu."""
+    drivers_per_h = as_flows(slot, menu, drivers_per_h)
     used = np.flatnonzero(drivers_per_h.data > 0)
     which, leg = entries(menu.routing.indptr, drivers_per_h.indices[used].astype(np.int64))
     type = owners(drivers_per_h.indptr)[used][which]

@@ -1,6 +1,6 @@
 """The equilibrium that drivers reach against a menu, under any waiting model."""
 
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike
 
 from ..agents.catalogue import Catalogue
 from ..agents.conduct import STRATEGIC, Conduct
@@ -10,6 +10,7 @@ from .equilibrium import Equilibrium
 from .first_come import first_come
 from .fixed_point import fixed_point
 from .solver import DEFAULT_SOLVER, Solver
+from .traffic import as_flows
 
 
 def solve(
@@ -18,7 +19,7 @@ def solve(
     *,
     conduct: Conduct = STRATEGIC,
     solver: Solver = DEFAULT_SOLVER,
-    start: Equilibrium | Sparse | None = None,
+    start: Equilibrium | ArrayLike | Sparse | None = None,
 ) -> Equilibrium:
     """Let drivers best-respond to a menu until none gains by switching.
 
@@ -31,4 +32,4 @@ def solve(
     if slot.waiting == "capacity":
         return first_come(catalogue, solver.tolerance)
     flows = start.drivers_per_h if isinstance(start, Equilibrium) else start
-    return fixed_point(catalogue, solver, None if flows is None else csr_array(flows))
+    return fixed_point(catalogue, solver, None if flows is None else as_flows(slot, menu, flows))

@@ -3,10 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
-from ..market import Menu, Slot
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from ..market import InputError, Menu, Slot
 from ..market.arrays import Floats, Sparse, owners, sum_by
 from ..market.waiting import wait_h
+
+
+def as_flows(slot: Slot, menu: Menu, drivers_per_h: ArrayLike | Sparse) -> Sparse:
+    """Anyone's flows of (types, options), dense or sparse, in the form that the solvers use."""
+    flows = cast("Sparse", csr_array(drivers_per_h)).astype(np.float64, copy=False)
+    if flows.shape != (shape := (len(slot.types), len(menu))):
+        raise InputError(f"Flows must be (types, options), here {shape}, and not {flows.shape}.")
+    return flows
 
 
 @dataclass(frozen=True, eq=False)

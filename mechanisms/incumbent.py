@@ -23,10 +23,10 @@ class Incumbent:
         self.flow = np.zeros(len(slot.worth))  # (pairs,)
         self.menu, self.value = options_for(slot, self.flow), 0.0
 
-    def consider(self, flow: Floats | None) -> float:
+    def consider(self, flow: Floats) -> float:
         """Keep these flows on pairs if they are the best yet; -inf if no menu yields them."""
-        found = None if flow is None else dearest_menu(self.slot, flow)
-        if flow is None or found is None:
+        found = dearest_menu(self.slot, flow)
+        if found is None:
             return -np.inf
         value = found.profit + (1 - self.weight) * found.driver_surplus
         if value > self.value:

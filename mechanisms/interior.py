@@ -19,13 +19,13 @@ from .exchange import Exchange
 
 _MOST_STEPS = 150
 _TO_BOUNDARY = 0.995
-_STIFFEST = 1e10  # a share's response to prices is capped, or round-off would swamp the system
+_PATIENCE = 12  # steps without progress, once round-off may be the reason
 _DENSE_UP_TO = 100_000  # moves × unknowns
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """An iterate. On the central path, share × regret = barrier for every move."""
+    """An iterate. On the central path, share × regret = barrier × softness for every move."""
 
     share: Floats  # (moves,)
     regret: Floats  # (moves,)
@@ -59,7 +59,9 @@ class Interior:
         self.by_unknown = self.use.T.tocsr()
         small = self.use.shape[0] * self.use.shape[1] <= _DENSE_UP_TO
         self.dense_use = self.use.toarray() if small else None
-        self.moves_per_group = float(self.mass.sum() / logit.mass.sum())
+        self.typical_gain = max(float(abs(exchange.gain[exchange.visits]).mean()), 1.0)
+        # The barrier is the same per kW for every move, or small types would block each step.
+        self.softness = self.typical_gain * np.minimum(self.mass.mean() / self.mass, 1e4)
 
     def start(self) -> Point:
         """A point with every station at most half loaded."""
@@ -73,15 +75,14 @@ class Interior:
         share[exchange.logit.start[1 : buyers + 1] - 1] += sum_by(
             self.group[visits], spared, buyers
         )
-        barrier = max(float(abs(exchange.gain[visits]).mean()), 1.0) / 10
-        return Point(share, barrier / share, np.zeros(self.resources), barrier)
+        return Point(share, self.softness / share / 10, np.zeros(self.resources), 1 / 10)
 
     def follow(self, point: Point, least_barrier: float, bias: Floats | None = None) -> Point:
-        """Follow the central path down to a barrier. `bias` adds to the worth of each pair."""
+        """Follow the central path down to a barrier. `bias` adds to the gain of each pair."""
         exchange, gain = self.exchange, self.exchange.gain.copy()
         if bias is not None:
-            per_kwh = bias / self.slot.energy_kwh[self.slot.reach.type]
-            gain[exchange.visits] += per_kwh[exchange.pairs] / exchange.units.per_kwh
+            gain[exchange.visits] += bias[exchange.pairs]
+        best, least_error, stale = point, np.inf, 0
         for _ in range(_MOST_STEPS):
             totals = times(self.by_unknown, self.mass * point.share)
             sums = totals[self.resources :].reshape(3, -1) * self.sum_units
@@ -89,23 +90,28 @@ class Interior:
             net = gain - times(self.use, np.concatenate([point.price, slope.ravel()]))
             net = exchange.logit.behind(net)
             excess = totals[: self.resources]
-            if self._is_centred(point, net, excess):
-                if point.barrier <= least_barrier:
-                    break
+            error, stale = self._error(point, net, excess), stale + 1
+            if error < 0.9 * least_error:
+                best, least_error, stale = point, error, 0
+            if error <= 2 * point.barrier <= 2 * least_barrier:
+                return point
+            if stale > (2 if least_error < 1e-15 else _PATIENCE) and least_error < 1e-9:
+                break
+            if error <= max(2 * point.barrier, 1e-13):
                 lower = point.barrier * min(0.2, point.barrier**0.25)
                 point = replace(point, barrier=max(lower, least_barrier))
             following = self._step(point, net, excess, sums)
             if following is None:
                 break
             point = following
-        return point
+        return best
 
     def flow(self, point: Point) -> Floats:
         """(pairs,): drivers per hour."""
         slot, exchange = self.slot, self.exchange
         flow = np.zeros(len(slot.reach.type))
         # The barrier keeps a trace of every type on the moves that it regrets.
-        trace = point.share < np.minimum(point.regret * 1e-3, 1e-8)
+        trace = point.share < np.minimum(point.regret / self.typical_gain * 1e-3, 1e-8)
         share = exchange.logit.shares(np.where(trace, -np.inf, np.log(point.share)))
         flow[exchange.pairs] = share[exchange.visits]
         return flow * slot.arrivals_per_h[slot.reach.type]
@@ -120,18 +126,14 @@ class Interior:
         totals = times(self.by_unknown, self.mass * share)
         return totals[self.resources :].reshape(3, -1) * self.sum_units
 
-    def _is_centred(self, point: Point, net: Floats, excess: Floats) -> bool:
-        total = float(self.exchange.logit.mass.sum())
-        lost = -float((self.mass * point.share * net).sum()) / total
-        unmet = float(abs(excess).sum()) / total
-        reachable = max(point.barrier, 1e-13)
-        return lost <= 2 * self.moves_per_group * reachable and unmet <= reachable
+    def _error(self, point: Point, net: Floats, excess: Floats) -> float:
+        """Regret and unmet balances, on the scale where the central path has just the barrier."""
+        lost = -float((self.mass * point.share * net).sum() / (self.mass * self.softness).sum())
+        return max(lost, float(abs(excess).sum() / self.mass.sum()))
 
     def _step(self, point: Point, net: Floats, excess: Floats, sums: Floats) -> Point | None:
-        share, regret, barrier = point.share, point.regret, point.barrier
-        stiffness = regret / share + 1 / _STIFFEST
-        pull = net + barrier / share
-        found = self._direction(stiffness, pull, excess, sums)
+        share, regret, barrier = point.share, point.regret, point.barrier * self.softness
+        found = self._direction(regret / share, net + barrier / share, excess, sums)
         if found is None:
             return None
         move, price_move, slope = found
@@ -146,7 +148,7 @@ class Interior:
         share /= np.add.reduceat(share, self.first)[self.group]
         regret = regret + _room(regret, regret_move) * regret_move
         regret = np.clip(regret, barrier / share / 1e6, barrier / share * 1e6)
-        return Point(share, regret, point.price + length * price_move, barrier)
+        return Point(share, regret, point.price + length * price_move, point.barrier)
 
     def _direction(
         self, stiffness: Floats, pull: Floats, excess: Floats, sums: Floats
@@ -155,6 +157,9 @@ class Interior:
 
         Where that move would not climb, the delay cost's negative curvature is taken out of it.
         """
+        exact, convex = self._curvatures(sums)
+        # A share's response to prices is capped, or round-off would swamp the rest of the system.
+        stiffness = stiffness + 1e-10 * self.typical_gain + 1e-11 * abs(exact).max() * self.mass
         ease = 1 / stiffness
         # Measuring from each group's most responsive move avoids cancellation.
         pivot = self._largest(ease)[self.group]
@@ -167,7 +172,6 @@ class Interior:
 
         response, free = self._response(ease, weight, pivot), respond(pull)
         drift, resources = times(self.by_unknown, self.mass * free), self.resources
-        exact, convex = self._curvatures(sums)
         for caution in (0.0, 0.03, 0.3, 1.0):
             curvature = exact + caution * (convex - exact)
             prices = self._solve(response, curvature, drift, excess)
@@ -219,7 +223,10 @@ class Interior:
         value = np.concatenate([np.ones(resources), curvature.ravel()])
         right = sum_by(row, value * drift[column], unknowns)
         right[:resources] += excess
-        diagonal = np.where(np.arange(unknowns) < resources, 1e-20, 1.0)
+        # Where a limit is only just reached its price is not unique, and the system is singular
+        # to round-off. A little on the diagonal leaves such prices where they are.
+        diagonal = np.ones(unknowns)
+        diagonal[:resources] = 1e-13 * response.diagonal()[:resources] + 1e-10 / self.typical_gain
         if isinstance(response, np.ndarray):
             left = np.zeros((unknowns, unknowns))
             left[row, column] = value
@@ -233,10 +240,10 @@ class Interior:
         """Shorten the step until the barrier Lagrangian gains a part of what its slope promises."""
         slot, per_h = self.slot, self.exchange.units.per_h
         cost, cost_slope = delay.delay_cost(slot, sums), (delay.gradient(slot, sums) * change).sum()
-        relative = move / point.share
+        relative, weight = move / point.share, self.mass * self.softness
         for _ in range(30):
             bend = delay.delay_cost(slot, sums + length * change) - cost - length * cost_slope
-            wall = (self.mass * (length * relative - np.log1p(length * relative))).sum()
+            wall = (weight * (length * relative - np.log1p(length * relative))).sum()
             if bend / per_h + point.barrier * wall <= 0.99 * length * slope + 1e-13 * cost / per_h:
                 break
             length /= 2

@@ -9,15 +9,16 @@ import numpy as np
 from ..market import Menu, Slot
 from ..market.arrays import Bools, Floats, ratio, sum_by
 from . import delay
+from .branching import branch_and_bound
 from .incumbent import Incumbent
 from .lies import Lies
 from .profit_bound import profit_bound
-from .profit_program import ProfitProgram
+from .profit_program import ProfitProgram, Relaxed
 from .welfare_search import congested_plan, stationary_flow
 
 _FIRST_RADIUS, _LAST_RADIUS = 0.4, 1e-7  # as shares of a station's capacity
 _FREE_STEPS, _MOST_STEPS = 14, 30
-_GAP = 1e-5
+_GAP, _NODES_PER_STEP = 1e-5, 7
 
 
 def congested_profit(slot: Slot, weight: float, time_limit_s: float) -> Menu:
@@ -48,14 +49,9 @@ def _climb(best: Incumbent, flow: Floats, most_rents: float) -> None:
     stated: Bools | None = None
     for step in range(_MOST_STEPS):
         program = _linearised(best, flow, radius, most_rents, stated)
-        relaxed = program.relax({}, best.deadline, _GAP)[0]
-        if relaxed is None:
+        following, stated = _best_flows(program, best.deadline), program.stated
+        if following is None:
             return
-        following, stated = relaxed.flow, program.stated
-        for share in (relaxed.share, relaxed.sure_share) if relaxed.uneven.max() > 0 else ():
-            if (even := program.fix(relaxed, share, best.deadline)) is not None:
-                following = even
-                break
         move = ratio(delay.sums(slot, following - flow)[0], slot.deliverable_kw)
         still = abs(following - flow).max() <= 1e-9 * slot.arrivals_per_h.max()
         flow = following
@@ -65,6 +61,19 @@ def _climb(best: Incumbent, flow: Floats, most_rents: float) -> None:
         # Until the moves are tiny, the error of linearising can leave a lie just profitable.
         radius = radius / (5 if step >= _FREE_STEPS else np.where(move * last_move < 0, 2.5, 1))
         radius, last_move = np.maximum(radius, _LAST_RADIUS), np.where(move, move, last_move)
+
+
+def _best_flows(program: ProfitProgram, deadline: float) -> Floats | None:
+    found: list[Relaxed] = []
+    branch_and_bound(
+        program,
+        keep=found.append,
+        meets=lambda bound: any(bound - point.value <= _GAP * abs(point.value) for point in found),
+        gap=_GAP / 2,
+        deadlines=(deadline, deadline),
+        most_nodes=_NODES_PER_STEP,
+    )
+    return max(found, key=lambda point: point.value).flow if found else None
 
 
 def _linearised(

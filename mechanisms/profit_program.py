@@ -33,6 +33,7 @@ class Relaxed:
     """A solution of the relaxation, by type."""
 
     solution: Solution
+    value: float  # money per hour
     flow: Floats  # (pairs,); drivers per hour
     share: Floats  # (types,); admitted
     sure_share: Floats  # (types,); the least that is admitted at any station of the lottery
@@ -112,15 +113,14 @@ class ProfitProgram:
         self.program.set_integer(self._binary, False)
         return relaxed, min(bound, tighter)
 
-    def fix(self, relaxed: Relaxed, share: Floats, deadline: float) -> Floats | None:
-        """The best flows on pairs that serve the same types, with exactly these shares."""
+    def fix(self, relaxed: Relaxed, share: Floats, deadline: float) -> Relaxed | None:
+        """The best point that serves the same types, with exactly these shares."""
         chosen = relaxed.solution.x[self._binary].round()
         offered, whole = chosen.reshape(2, -1) > 0
         partly = np.flatnonzero(offered & ~whole).tolist()
         self._restrict({type: (share[type], share[type]) for type in partly})
         self.program.set_bounds(self._binary, chosen, chosen)
-        fixed = self._solve(deadline, 0.0)[0]
-        return None if fixed is None else fixed.flow
+        return self._solve(deadline, 0.0)[0]
 
     def _solve(self, deadline: float, gap: float) -> tuple[Relaxed | None, float]:
         bound = np.inf
@@ -142,6 +142,7 @@ class ProfitProgram:
         used = lottery > _VIOLATED
         return Relaxed(
             solution,
+            solution.value * self.units.per_h,
             tidy(self.slot, admitted * arrivals[type]),
             share,
             np.minimum(min_by(type[used], admitted[used] / lottery[used], types), share),

@@ -19,7 +19,7 @@ from .plan import OPTIMAL_WITHIN, Plan, tidy
 from .welfare_bound import welfare_bound
 from .welfare_lp import capacity_plan
 
-_LEANING, _ROUGH, _EXACT = 1e-3, 1e-7, 1e-14  # barriers
+_ROUGH, _EXACT = 1e-7, 1e-17  # barriers
 _MOST_STARTS, _STARTS_WITHOUT_NEWS = 40, 10
 _PAIRS_IN_ALL_STARTS = 100_000
 
@@ -50,10 +50,16 @@ def stationary_flow(slot: Slot) -> Floats:
 def _search(problem: Interior, best: Point) -> Point:
     slot, rng = problem.slot, np.random.default_rng(0)
     found, stale = [problem.welfare(best)], 0
-    noise = 10 * _ROUGH * problem.mass.sum() * problem.exchange.units.per_h
+    # Sorting can gain no more than waiting costs, so a larger barrier would smooth it away.
+    sums = delay.sums(slot, problem.flow(best))
+    per_kwh = delay.delay_cost(slot, sums) / (sums[0].sum() or 1.0)
+    stakes = per_kwh / problem.exchange.units.per_kwh
+    leaning = min(max(stakes / problem.typical_gain / 100, 1e-10), 1e-3)
+    rough = min(leaning / 100, _ROUGH)
+    noise = 10 * _ROUGH * (problem.mass @ problem.softness) * problem.exchange.units.per_h
     for _ in range(min(_MOST_STARTS, _PAIRS_IN_ALL_STARTS // len(slot.worth))):
-        leaning = problem.follow(problem.start(), _LEANING, _bias(problem, best, rng))
-        point = problem.follow(leaning, _ROUGH)
+        bias = _sorting(slot, rng) * stakes
+        point = problem.follow(problem.follow(problem.start(), leaning, bias), rough)
         welfare = problem.welfare(point)
         if welfare > max(found) + noise / 10:
             best = point
@@ -64,20 +70,16 @@ def _search(problem: Interior, best: Point) -> Point:
     return best
 
 
-def _bias(problem: Interior, near: Point, rng: np.random.Generator) -> Floats:
-    """(pairs,): a bonus that draws the hurried to some stations and the patient to others.
+def _sorting(slot: Slot, rng: np.random.Generator) -> Floats:
+    """(pairs,): a bonus of about 1 per kWh that draws the hurried and the patient to different stations.
 
     Under `queue` it sorts by energy too, since short charges wait less among their own kind.
     """
-    slot = problem.slot
-    traits, sums = delay.traits(slot), delay.sums(slot, problem.flow(near))
-    stakes = ratio(np.array(delay.delay_cost(slot, sums)), sums[0].sum())
-    bonus = np.zeros(len(slot.worth))
+    traits, bonus = delay.traits(slot), np.zeros(len(slot.worth))
     for trait in traits[1 if slot.waiting == "queue" else 2 :] / traits[0]:
         apart = ratio(trait - trait.mean(), trait.std())
         bonus += apart * rng.normal(size=len(slot.stations))[slot.reach.station]
-    biased: Floats = bonus * traits[0] * stakes * rng.choice([0.3, 1.0, 3.0])
-    return biased
+    return bonus * float(rng.choice([0.3, 1.0, 3.0, 10.0]))
 
 
 def _priced(slot: Slot, flow: Floats, known_bound: float = np.inf) -> Plan:
