@@ -6,10 +6,6 @@ from math import sqrt
 from random import Random
 from typing import Literal
 
-import numpy as np
-
-from ..market.arrays import Floats
-
 BeliefName = Literal["posted", "learnt", "live"]
 
 # Estimates must move faster than drivers catch up with them, or the two chase each other; and
@@ -28,7 +24,7 @@ class Beliefs:
         """One driver's belief about each station, in hours."""
         return self._posted_wait_h
 
-    def observe(self, wait_h: Floats) -> None:
+    def observe(self, wait_h: Sequence[float]) -> None:
         """Learn the mean waits of the slot that has just ended."""
 
 
@@ -57,8 +53,8 @@ class Learnt(Beliefs):
         by_day = self._estimates[self._slot]
         return by_day[int(len(by_day) * sqrt(self._random.random()))]
 
-    def observe(self, wait_h: Floats) -> None:
+    def observe(self, wait_h: Sequence[float]) -> None:
         by_day = self._estimates[self._slot]
-        estimate = np.asarray(by_day[-1])
         step = len(by_day) ** -_FORGETTING
-        by_day.append(array("d", (estimate + step * (wait_h - estimate)).tobytes()))
+        pairs = zip(by_day[-1], wait_h, strict=True)
+        by_day.append(array("d", [old + step * (seen - old) for old, seen in pairs]))

@@ -4,6 +4,8 @@ The solvers choose for all types at once, in arrays. A driver chooses alone, and
 on so few numbers would be most of a simulation, so here the same offers are plain tuples.
 """
 
+from array import array
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -70,7 +72,7 @@ class Board:
         self.posting, self.slot, self.menu = posting, posting.slot, posting.menu
         self.posted_wait_h: Sequence[float] = tuple(posting.wait_h.tolist())
         self.honest_share = conduct.honest_share(self.menu)
-        self.arrivals_up_to = np.cumsum(self.slot.arrivals_per_h * self.slot.hours)
+        self._arrivals_up_to = array("d", np.cumsum(self.slot.arrivals_per_h).tobytes())
 
         catalogue = Catalogue(self.slot, self.menu, conduct)
         offers = catalogue.everything(np.flatnonzero(self.slot.arrivals_per_h > 0))
@@ -82,6 +84,10 @@ class Board:
 
     def __len__(self) -> int:
         return len(self._all)
+
+    def type_at(self, draw: float) -> int:
+        """The type of an arrival, from a uniform draw."""
+        return bisect_left(self._arrivals_up_to, (1 - draw) * self._arrivals_up_to[-1])
 
     def offers(self, type: int, honest: bool) -> list[Offer]:
         """All that such a driver may buy, open or not. The list is shared: do not change it."""

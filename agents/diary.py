@@ -2,13 +2,21 @@
 
 from array import array
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..market.arrays import Bools, Floats, Ints
-from .forecourts import Backlog
 
 LEFT = -1  # the option and station of a driver who leaves without charging
+
+
+class Backlog(NamedTuple):
+    """The drivers who are still at the stations, and the energy that they have yet to get."""
+
+    charging: int = 0
+    waiting: int = 0
+    owed_kwh: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,25 +44,31 @@ class Diary:
     """A `Record` in the making."""
 
     def __init__(self) -> None:
-        self._counts, self._types, self._honest = array("q"), array("q"), array("b")
-        self._arrival_h, self._delivered_kwh = array("d"), array("d")
-        self._outcomes, self._slot_wait_h, self._days = array("d"), array("d"), array("d")
+        self._period, self._arrival_h, self._visits = array("q"), array("d"), array("d")
+        self._delivered_kwh, self._slot_wait_h, self._days = array("d"), array("d"), array("d")
 
-    def arrivals(self, arrival_h: Floats, type: Ints, honest: Bools) -> None:
-        """Note who comes in the next slot."""
-        self._counts.append(len(type))
+    def arrivals(self, period: Ints, arrival_h: Floats) -> None:
+        """Note when the next day's drivers come."""
+        self._period.frombytes(period.tobytes())
         self._arrival_h.frombytes(arrival_h.tobytes())
-        self._types.frombytes(type.tobytes())
-        self._honest.frombytes(honest.tobytes())
 
-    def visit(self, option: int, station: int, paid: float, wait_h: float, charge_h: float) -> None:
+    def visit(
+        self,
+        type: int,
+        honest: bool,
+        option: int = LEFT,
+        station: int = LEFT,
+        payment: float = 0.0,
+        wait_h: float = 0.0,
+        charge_h: float = 0.0,
+    ) -> None:
         """Note what the next of them did."""
-        self._outcomes.fromlist([option, station, paid, wait_h, charge_h])
+        self._visits.fromlist([type, honest, option, station, payment, wait_h, charge_h])
 
-    def slot(self, delivered_kwh: Floats, wait_h: Floats) -> None:
+    def slot(self, delivered_kwh: list[float], wait_h: list[float]) -> None:
         """Note how a slot ended at each station."""
-        self._delivered_kwh.frombytes(delivered_kwh.tobytes())
-        self._slot_wait_h.frombytes(wait_h.tobytes())
+        self._delivered_kwh.fromlist(delivered_kwh)
+        self._slot_wait_h.fromlist(wait_h)
 
     def day(self, charged_so_far: int, backlog: Backlog) -> None:
         """Note how a day ended."""
@@ -62,17 +76,18 @@ class Diary:
 
     def record(self, stations: int, *, waits_by_slot: bool) -> Record:
         """The days so far. With `waits_by_slot`, all at a station in a slot bear the same wait."""
-        option, station, payment, wait_h, charge_h = np.array(self._outcomes).reshape(-1, 5).T
+        visits = np.asarray(self._visits).reshape(-1, 7)
+        type, honest, option, station, payment, wait_h, charge_h = visits.T
         charged, charging, waiting, owed_kwh = np.array(self._days).reshape(-1, 4).T
-        period = np.repeat(np.arange(len(self._counts)), self._counts)
+        period = np.array(self._period)
         if waits_by_slot:
             cell = period * stations + station.astype(np.int64)
             wait_h = np.where(station == LEFT, 0.0, np.array(self._slot_wait_h)[cell])
         return Record(
             period=period,
             arrival_h=np.array(self._arrival_h),
-            type=np.array(self._types),
-            honest=np.array(self._honest, dtype=bool),
+            type=type.astype(np.int64),
+            honest=honest > 0,
             option=option.astype(np.int64),
             station=station.astype(np.int64),
             payment=payment.copy(),

@@ -5,41 +5,32 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..market import Menu, Slot
-from ..market.arrays import Floats
 from ..market.waiting import wait_curve
 from .board import Offer
+from .diary import Backlog
 from .mesa_base import Agent
 
 # A planned quota of 12.000000001 is 12, and twelve cars that fill a station exactly do fit.
 _ROUND_OFF = 1e-9
 
 
-class Backlog(NamedTuple):
-    """The drivers who are still at the stations, and the energy that they have yet to get."""
-
-    charging: int = 0
-    waiting: int = 0
-    owed_kwh: float = 0.0
-
-
 class Forecourts(ABC):
     """Every station through a run. Times are hours since the run began."""
 
     def __init__(self, slots: Sequence[Slot]) -> None:
-        self.slot = slots[0]
+        self._slots, self.slot = slots, slots[0]
         self.live_wait_h = [0.0] * len(self.slot.stations)  # what an app would show
         self.charged = 0  # drivers who have finished, since the run began
         self._delivered_kwh: list[float] = []
 
-    def open(self, slot: Slot, menu: Menu, now_h: float) -> None:
-        """Begin a slot."""
-        self.slot, self._opened_h = slot, now_h
-        self._delivered_kwh = [0.0] * len(slot.stations)
+    def open(self, position: int, menu: Menu, now_h: float) -> None:
+        """Begin the slot in this position of the day."""
+        self.slot, self._opened_h = self._slots[position], now_h
+        self._delivered_kwh = [0.0] * len(self.live_wait_h)
 
     def still_open(self, offers: list[Offer], kwh: float) -> list[Offer]:
         """Those that a driver who needs this energy can buy now."""
@@ -58,10 +49,10 @@ class Forecourts(ABC):
         `stretch` is its charging time as a multiple of the usual one.
         """
 
-    def close(self, now_h: float) -> tuple[Floats, Floats]:
+    def close(self, now_h: float) -> tuple[list[float], list[float]]:
         """End a slot: each station's energy delivered, and the mean wait on offer there."""
-        energy = np.array(self._delivered_kwh)
-        return energy, wait_curve(self.slot, energy / self.slot.hours)[0]
+        load_kw = np.array(self._delivered_kwh) / self.slot.hours
+        return self._delivered_kwh, wait_curve(self.slot, load_kw)[0].tolist()
 
     def backlog(self) -> Backlog:
         """What is unfinished at the end of a slot."""
@@ -77,8 +68,9 @@ class Forecourts(ABC):
 class Rationed(Forecourts):
     """Under `capacity`: nobody waits, and options close for the rest of the slot."""
 
-    def open(self, slot: Slot, menu: Menu, now_h: float) -> None:
-        super().open(slot, menu, now_h)
+    def open(self, position: int, menu: Menu, now_h: float) -> None:
+        super().open(position, menu, now_h)
+        slot = self.slot
         self._room_kwh: list[float] = (slot.deliverable_kw * slot.hours * (1 + _ROUND_OFF)).tolist()
         self._unsold: list[float] = np.ceil(
             menu.quota_per_h * slot.hours * (1 - _ROUND_OFF)
@@ -111,8 +103,9 @@ class Congested(Forecourts):
         self._recent_kw = [0.0] * len(self.slot.stations)
         self._curve_h, self._power = self.slot.curve_h.tolist(), self.slot.curve_power.tolist()
 
-    def open(self, slot: Slot, menu: Menu, now_h: float) -> None:
-        super().open(slot, menu, now_h)
+    def open(self, position: int, menu: Menu, now_h: float) -> None:
+        super().open(position, menu, now_h)
+        slot = self.slot
         self._most_kw = np.where(slot.in_service, slot.deliverable_kw, np.inf).tolist()
         for station in range(len(slot.stations)):
             self._add(station, 0.0)

@@ -1,6 +1,7 @@
 """The Mesa model: drivers arrive at random, slot after slot and day after day."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..market import InputError, Slot
 from .beliefs import BeliefName, Beliefs, Learnt, Live
 from .board import Board, Offer, Posting
 from .conduct import STRATEGIC, Conduct
-from .diary import LEFT, Diary, Record
+from .diary import Diary, Record
 from .driver import Driver
 from .forecourts import Congested, Forecourts, Rationed
 from .mesa_base import Model
@@ -19,6 +20,8 @@ _FORECOURTS: dict[str, Callable[[Sequence[Slot]], Forecourts]] = {
     "curve": Congested,
     "queue": Queues,
 }
+# The time; uniform draws for type, honesty and lottery; and the stretch of the charging time.
+_Arrival = tuple[float, float, float, float, float]
 _OFFERS_KEPT = 1_000_000  # boards beyond this are drawn up afresh each day
 
 
@@ -53,6 +56,9 @@ class ChargingModel(Model):
         if beliefs == "live" and slot.waiting != "capacity":
             self.beliefs = Live(self.forecourts.live_wait_h)
         self._postings, self._conduct, self._driver = postings, conduct, driver
+        self._expected = (
+            np.array([each.slot.arrivals_per_h.sum() for each in postings]) * slot.hours
+        )
         self._boards: list[Board] = []
         self._offers_kept = 0
         self._diary = Diary()
@@ -64,10 +70,10 @@ class ChargingModel(Model):
 
     def step(self) -> None:
         """Simulate the next day."""
-        first = self.day * len(self._postings)
         self.day += 1
-        for position in range(len(self._postings)):
-            self._play(position, first + position)
+        counts, arrivals = self._arrivals()
+        for position, count in enumerate(counts):
+            self._play(position, islice(arrivals, count))
         self._diary.day(self.forecourts.charged, self.forecourts.backlog())
 
     def record(self) -> Record:
@@ -75,17 +81,18 @@ class ChargingModel(Model):
         by_slot = self.slot.waiting == "curve"
         return self._diary.record(len(self.slot.stations), waits_by_slot=by_slot)
 
-    def _play(self, position: int, period: int) -> None:
-        self.board = self._board(position)
-        self.slot, self.choices = self.board.slot, {}
-        forecourts, hours = self.forecourts, self.slot.hours
-        forecourts.open(self.slot, self.board.menu, period * hours)
-        self.beliefs.open(position, self.board.posted_wait_h)
-        for now_h, type, honest, luck, stretch in self._arrivals(period * hours):
+    def _play(self, position: int, arrivals: Iterable[_Arrival]) -> None:
+        board = self.board = self._board(position)
+        self.slot, self.choices = board.slot, {}
+        forecourts, period = self.forecourts, (self.day - 1) * len(self._postings) + position
+        forecourts.open(position, board.menu, period * self.slot.hours)
+        self.beliefs.open(position, board.posted_wait_h)
+        for now_h, who, conscience, luck, stretch in arrivals:
             self.now_h = now_h
             forecourts.advance(now_h)
-            self._visit(self._driver(self, type, honest), luck, stretch)
-        self.now_h = (period + 1) * hours
+            driver = self._driver(self, board.type_at(who), conscience < board.honest_share)
+            self._visit(driver, luck, stretch)
+        self.now_h = (period + 1) * self.slot.hours
         delivered_kwh, wait_h = forecourts.close(self.now_h)
         self.beliefs.observe(wait_h)
         self._diary.slot(delivered_kwh, wait_h)
@@ -94,7 +101,7 @@ class ChargingModel(Model):
         offer = driver.choose()
         if offer is None:
             driver.remove()
-            self._diary.visit(LEFT, LEFT, 0.0, 0.0, 0.0)
+            self._diary.visit(driver.type, driver.honest)
             return
         if self._driver is not Driver and offer not in driver.offers():
             raise InputError(
@@ -105,22 +112,23 @@ class ChargingModel(Model):
         wait_h, charge_h = self.forecourts.admit(
             driver, self.energy_kwh[driver.type], offer.option, station, self.now_h, stretch
         )
-        self._diary.visit(offer.option, station, offer.price, wait_h, charge_h)
+        self._diary.visit(
+            driver.type, driver.honest, offer.option, station, offer.price, wait_h, charge_h
+        )
 
-    def _arrivals(self, start_h: float) -> Iterator[tuple[float, int, bool, float, float]]:
-        """A Poisson stream: each driver's time, type, honesty, lottery draw and stretch."""
-        slot, up_to = self.slot, self.board.arrivals_up_to
-        count = int(self.rng.poisson(up_to[-1]))
-        when, who, conscience, luck = self.rng.random((4, count))
-        arrival_h = start_h + np.sort(when) * slot.hours
-        type = np.searchsorted(up_to, (1 - who) * up_to[-1]).astype(np.int64)
-        honest = conscience < self.board.honest_share
-        stretch = np.ones(count)
-        if slot.waiting == "queue" and slot.service_cv > 1e-9:
-            stretch = self.rng.gamma(slot.service_cv**-2, slot.service_cv**2, count)
-        self._diary.arrivals(arrival_h, type, honest)
+    def _arrivals(self) -> tuple[list[int], Iterator[_Arrival]]:
+        """The day's Poisson stream: how many come in each slot, and then each one in turn."""
+        counts, slots = self.rng.poisson(self._expected), len(self._postings)
+        period = np.repeat(np.arange(slots) + (self.day - 1) * slots, counts)
+        when, who, conscience, luck = self.rng.random((4, len(period)))
+        arrival_h = np.sort(period + when) * self.slot.hours
+        stretch, cv = np.ones(len(period)), self.slot.service_cv
+        if self.slot.waiting == "queue" and cv > 1e-9:
+            stretch = self.rng.gamma(cv**-2, cv**2, len(period))
+        self._diary.arrivals(period, arrival_h)
         # A memory view gives plain Python numbers, without a list of them all.
-        return zip(*(a.data for a in (arrival_h, type, honest, luck, stretch)), strict=True)
+        columns = (column.data for column in (arrival_h, who, conscience, luck, stretch))
+        return counts.tolist(), zip(*columns, strict=True)
 
     def _board(self, position: int) -> Board:
         if position < len(self._boards):

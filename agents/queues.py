@@ -8,8 +8,9 @@ from heapq import heappop, heappush, heapreplace
 import numpy as np
 
 from ..market import InputError, Menu, Slot
-from ..market.arrays import Floats, ratio
-from .forecourts import Backlog, Forecourts
+from ..market.arrays import ratio
+from .diary import Backlog
+from .forecourts import Forecourts
 from .mesa_base import Agent
 
 _MOST_WAITING = 1_000_000  # each is an agent in memory
@@ -59,6 +60,7 @@ class Queues(Forecourts):
     def __init__(self, slots: Sequence[Slot]) -> None:
         super().__init__(slots)
         plug_kw = np.array([ratio(slot.deliverable_kw, slot.plugs) for slot in slots]).T
+        self._plug_kw = plug_kw  # (stations, slots)
         steady = (plug_kw == plug_kw[:, :1]).all(axis=1)
         self._stations = list(map(_Station, self.slot.plugs.tolist(), steady.tolist()))
         # Each station's kWh through one plug, from the day's start to each slot's start.
@@ -67,10 +69,10 @@ class Queues(Forecourts):
         self._charging: list[tuple[float, int, _Session]] = []  # a heap, by end
         self._waiting, self._waiting_kwh = 0, 0.0
 
-    def open(self, slot: Slot, menu: Menu, now_h: float) -> None:
-        super().open(slot, menu, now_h)
-        self._closes_h = now_h + slot.hours
-        for q, kw in enumerate(ratio(slot.deliverable_kw, slot.plugs).tolist()):
+    def open(self, position: int, menu: Menu, now_h: float) -> None:
+        super().open(position, menu, now_h)
+        self._closes_h = now_h + self.slot.hours
+        for q, kw in enumerate(self._plug_kw[:, position].tolist()):
             station = self._stations[q]
             station.plug_kw, station.wait_area = kw, 0.0
             self.live_wait_h[q] = station.live_wait_h()
@@ -116,7 +118,7 @@ class Queues(Forecourts):
         self.live_wait_h[station] = here.live_wait_h()
         return start_h - now_h, end_h - start_h
 
-    def close(self, now_h: float) -> tuple[Floats, Floats]:
+    def close(self, now_h: float) -> tuple[list[float], list[float]]:
         self.advance(now_h)
         for _, _, session in self._charging:
             hours = now_h - max(session.start_h, self._opened_h)
@@ -126,7 +128,7 @@ class Queues(Forecourts):
         for station in self._stations:
             station.count_wait(now_h)
         waits = [station.wait_area / self.slot.hours for station in self._stations]
-        return np.array(self._delivered_kwh), np.array(waits)
+        return self._delivered_kwh, waits
 
     def backlog(self) -> Backlog:
         owed_kwh = sum([session.owed_kwh for _, _, session in self._charging], 0.0)

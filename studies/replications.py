@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,6 +20,7 @@ from ..market import InputError
 from ..mechanisms.from_file import UserFile
 from .result import Progress
 from .tally import Tally
+from .workers import spread
 
 
 class DriverFile(UserFile):
@@ -69,15 +70,12 @@ class Experiment:
         report(0, 0)
         if executor is None:
             return [self.run(seed, partial(report, n)) for n, seed in enumerate(seeds)]
-        futures, tallies = [executor.submit(self.run, seed) for seed in seeds], []
-        try:
-            for future in futures:
-                tallies.append(future.result())
+        tallies: dict[int, Tally] = {}
+        with closing(spread(self.run, seeds, executor)) as finished:
+            for position, tally in finished:
+                tallies[position] = tally
                 report(len(tallies), 0)
-        finally:
-            for future in futures:
-                future.cancel()
-        return tallies
+        return [tallies[position] for position in range(count)]
 
     def run(self, seed: int, after_day: Callable[[int], None] | None = None) -> Tally:
         """One run, from empty stations and a cold start."""

@@ -1,8 +1,5 @@
 """`chargemenu simulate`."""
 
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import nullcontext
-from multiprocessing import get_context
 from typing import Annotated, cast
 
 import typer
@@ -13,6 +10,7 @@ from ...files.scenarios import load
 from ...studies.simulate import DAYS, MAX_VISITS, simulate
 from .. import options
 from ..app import STUDIES, app
+from ..executors import Scheduler, WorkerCount, executor_for
 from ..menus import chosen_mechanism
 from ..printing import finish, progress_bar
 
@@ -64,20 +62,18 @@ def simulate_command(
             rich_help_panel=_RUNS,
         ),
     ] = None,
-    workers: Annotated[
-        int, typer.Option(min=1, help="Processes to share the runs.", rich_help_panel=_RUNS)
-    ] = 1,
     max_visits: Annotated[
         int, typer.Option(help="Refuse a larger simulation.", rich_help_panel=_RUNS)
     ] = MAX_VISITS,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Test a menu (default self-routing) on individual drivers, beside the fluid equilibrium."""
     loaded = load(scenario)
     named = chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
-    pool = ProcessPoolExecutor(workers, get_context("spawn")) if workers > 1 else nullcontext()
-    with pool as executor, progress_bar("Simulating days") as progress:
+    with executor_for(workers, scheduler) as executor, progress_bar("Simulating days") as progress:
         result = simulate(
             loaded,
             named,
