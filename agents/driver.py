@@ -54,7 +54,8 @@ class Driver(Agent):
 
     def choose(self) -> Offer | None:
         """One of `offers()`, or None to leave. This is the rule that the solvers use."""
-        board, waits = self.model.board, self.expected_waits()
+        model, waits = self.model, self.expected_waits()
+        board = model.board
         if waits is not board.posted_wait_h:
             best = self._best(waits)
         elif board.slot.waiting == "capacity":
@@ -63,7 +64,7 @@ class Driver(Agent):
             # At the posted waits all offers in the mix are best. Only the equilibrium's shares
             # of them, and not an even split, bring those waits about.
             offers, up_to = board.mix(self.type, self.honest)
-            drawn = bisect(up_to, self.random.random())
+            drawn = bisect(up_to, model.random.random())
             return offers[drawn] if drawn < len(offers) else None
         if len(best) > 1:
             return self.random.choice(best)

@@ -23,14 +23,16 @@ class Forecourts(ABC):
 
     def __init__(self, slots: Sequence[Slot]) -> None:
         self._slots, self.slot = slots, slots[0]
-        self.live_wait_h = [0.0] * len(self.slot.stations)  # what an app would show
+        self.live_wait_h: Sequence[float] = [0.0] * len(
+            self.slot.stations
+        )  # what an app would show
         self.charged = 0  # drivers who have finished, since the run began
-        self._delivered_kwh: list[float] = []
+        self._delivered_kwh = [0.0] * len(self.slot.stations)
 
     def open(self, position: int, menu: Menu, now_h: float) -> None:
         """Begin the slot in this position of the day."""
         self.slot, self._opened_h = self._slots[position], now_h
-        self._delivered_kwh = [0.0] * len(self.live_wait_h)
+        self._delivered_kwh = [0.0] * len(self._delivered_kwh)
 
     def still_open(self, offers: list[Offer], kwh: float) -> list[Offer]:
         """Those that a driver who needs this energy can buy now."""
@@ -101,6 +103,7 @@ class Congested(Forecourts):
         super().__init__(slots)
         self._recent: deque[tuple[float, int, float]] = deque()  # until when, station, kW
         self._recent_kw = [0.0] * len(self.slot.stations)
+        self.live_wait_h = self._shown_h = [0.0] * len(self.slot.stations)
         self._curve_h, self._power = self.slot.curve_h.tolist(), self.slot.curve_power.tolist()
 
     def open(self, position: int, menu: Menu, now_h: float) -> None:
@@ -126,4 +129,4 @@ class Congested(Forecourts):
     def _add(self, station: int, kw: float) -> None:
         load = self._recent_kw[station] = max(self._recent_kw[station] + kw, 0.0)
         used = load / self._most_kw[station]
-        self.live_wait_h[station] = self._curve_h[station] * used ** self._power[station]
+        self._shown_h[station] = self._curve_h[station] * used ** self._power[station]

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush, heapreplace
+from typing import overload
 
 import numpy as np
 
@@ -37,21 +38,33 @@ class _Station:
     free_h: float = 0.0  # when the next to come would get a plug
     cars: int = 0  # charging and waiting
     cars_kwh: float = 0.0
-    counted_h: float = 0.0
-    wait_area: float = 0.0  # the wait on offer, integrated over this slot up to `counted_h`
+    wait_area: float = 0.0  # the wait on offer, integrated from the slot's start until it is 0
 
-    def count_wait(self, now_h: float) -> None:
-        if self.free_h > self.counted_h:
-            busy_h = min(now_h, self.free_h) - self.counted_h
-            self.wait_area += busy_h * (self.free_h - self.counted_h - busy_h / 2)
-        self.counted_h = now_h
 
-    def live_wait_h(self) -> float:
-        """From what an app can see: the cars that must leave first, and their mean energy."""
-        if self.cars < self.plugs or not self.plug_kw:
+class _App(Sequence[float]):
+    """Each station's wait, from the cars that must leave first and their mean energy.
+
+    It is worked out on request, as most drivers ask about few stations or none.
+    """
+
+    def __init__(self, stations: list[_Station]) -> None:
+        self._stations = stations
+
+    def __len__(self) -> int:
+        return len(self._stations)
+
+    @overload
+    def __getitem__(self, which: int) -> float: ...
+    @overload
+    def __getitem__(self, which: slice) -> list[float]: ...
+    def __getitem__(self, which: int | slice) -> float | list[float]:
+        if isinstance(which, slice):
+            return list(self)[which]
+        station = self._stations[which]
+        if station.cars < station.plugs or not station.plug_kw:
             return 0.0
-        ahead_kwh = (self.cars - self.plugs + 1) * self.cars_kwh / self.cars
-        return ahead_kwh / (self.plugs * self.plug_kw)
+        ahead_kwh = (station.cars - station.plugs + 1) * station.cars_kwh / station.cars
+        return ahead_kwh / (station.plugs * station.plug_kw)
 
 
 class Queues(Forecourts):
@@ -63,6 +76,7 @@ class Queues(Forecourts):
         self._plug_kw = plug_kw  # (stations, slots)
         steady = (plug_kw == plug_kw[:, :1]).all(axis=1)
         self._stations = list(map(_Station, self.slot.plugs.tolist(), steady.tolist()))
+        self.live_wait_h = _App(self._stations)
         # Each station's kWh through one plug, from the day's start to each slot's start.
         self._edges_h = np.arange(len(slots) + 1.0) * self.slot.hours
         self._plug_kwh = np.pad(np.cumsum(plug_kw * self.slot.hours, axis=1), ((0, 0), (1, 0)))
@@ -72,10 +86,8 @@ class Queues(Forecourts):
     def open(self, position: int, menu: Menu, now_h: float) -> None:
         super().open(position, menu, now_h)
         self._closes_h = now_h + self.slot.hours
-        for q, kw in enumerate(self._plug_kw[:, position].tolist()):
-            station = self._stations[q]
-            station.plug_kw, station.wait_area = kw, 0.0
-            self.live_wait_h[q] = station.live_wait_h()
+        for station, kw in zip(self._stations, self._plug_kw[:, position].tolist(), strict=True):
+            station.plug_kw = kw
 
     def advance(self, now_h: float) -> None:
         charging = self._charging
@@ -87,7 +99,6 @@ class Queues(Forecourts):
             station = self._stations[done.station]
             station.cars -= 1
             station.cars_kwh -= done.kwh
-            self.live_wait_h[done.station] = station.live_wait_h()
             if station.line:
                 first = station.line.popleft()
                 self._waiting -= 1
@@ -98,15 +109,15 @@ class Queues(Forecourts):
         self, driver: Agent, kwh: float, option: int, station: int, now_h: float, stretch: float
     ) -> tuple[float, float]:
         here = self._stations[station]
-        here.count_wait(now_h)
-        start_h = max(now_h, here.free_h)
+        start_h = here.free_h if here.free_h > now_h else now_h
         end_h = start_h + kwh * stretch / here.plug_kw
         if end_h > self._closes_h and not here.steady:
             end_h = self._end_h(station, start_h, kwh * stretch)
         booked = here.booked_until_h
         (heappush if len(booked) < here.plugs else heapreplace)(booked, end_h)
-        if len(booked) >= here.plugs:
+        if booked[0] > now_h and len(booked) >= here.plugs:
             here.free_h = booked[0]
+            here.wait_area += (here.free_h - start_h) * ((here.free_h + start_h) / 2 - now_h)
 
         session = _Session(driver, station, kwh, kwh, stretch, start_h, end_h)
         if here.cars < here.plugs:
@@ -115,7 +126,6 @@ class Queues(Forecourts):
             self._join(here, session)
         here.cars += 1
         here.cars_kwh += kwh
-        self.live_wait_h[station] = here.live_wait_h()
         return start_h - now_h, end_h - start_h
 
     def close(self, now_h: float) -> tuple[list[float], list[float]]:
@@ -125,9 +135,11 @@ class Queues(Forecourts):
             kwh = hours * self._stations[session.station].plug_kw / session.stretch
             session.owed_kwh -= kwh
             self._delivered_kwh[session.station] += kwh
+        waits = []
         for station in self._stations:
-            station.count_wait(now_h)
-        waits = [station.wait_area / self.slot.hours for station in self._stations]
+            ahead = max(station.free_h - now_h, 0.0) ** 2 / 2
+            waits.append(max(station.wait_area - ahead, 0.0) / self.slot.hours)
+            station.wait_area = ahead
         return self._delivered_kwh, waits
 
     def backlog(self) -> Backlog:
