@@ -138,13 +138,11 @@ def _equilibria(
     conduct: Conduct,
     solver: Solver,
 ) -> Iterator[Outcome]:
-    larger, start = scaled(scenario, scale), None
+    larger = scaled(scenario, scale)
     for label in labels:
         slot = larger.slot(label)
         menu = scaled_menu(mechanism, scenario.slot(label), slot, scale)
-        outcome = Outcome.of(slot, menu, conduct=conduct, solver=solver, start=start)
-        start = outcome.equilibrium
-        yield outcome
+        yield Outcome.of(slot, menu, conduct=conduct, solver=solver)
 
 
 def _posting(outcome: Outcome) -> Posting:
