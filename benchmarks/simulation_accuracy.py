@@ -5,6 +5,7 @@ figure comes from `simulate` with seed 0, and ± is half of its 95% interval.
 """
 
 import sys
+from functools import partial
 
 import chargemenu as cm
 from benchmarks.simulation import SERVICE_H, one_station
@@ -52,19 +53,23 @@ def scale() -> None:
 
 
 def learning() -> None:
+    """A slot that is run alone follows itself, so that no other slot's queue spills into it."""
     scenario = cm.load("corridor")
-    header("Menu", "Beliefs", *scenario.labels, "Whole day", "Welfare")
+    header("Menu", "Beliefs", *scenario.labels, "Welfare")
     for name in MECHANISMS[:2]:
-        for beliefs in "posted", "learnt", "live":
-            found = cm.simulate(scenario, name, beliefs=beliefs, days=200)
-            stations = found.stations
-            off = (stations["sold_kw"] - stations["sold_kw_fluid"]).abs()
-            sums = (
-                stations.assign(off=off).groupby("slot", sort=False)[["off", "sold_kw_fluid"]].sum()
-            )
-            distances = [*(sums["off"] / sums["sold_kw_fluid"]), found.scores["distance"].item()]
-            cells = [f"{distance:.1%}" for distance in distances]
-            row(f"`{name}`", f"`{beliefs}`", *cells, apart(found.scores, "welfare"))
+        run = partial(cm.simulate, scenario, name, days=200)
+        for beliefs in "posted", "live", "learnt":
+            found = run(beliefs=beliefs)
+            row(f"`{name}`", f"`{beliefs}`", *distances(found), apart(found.scores, "welfare"))
+        alone = [distances(run(beliefs="learnt", slots=slot))[0] for slot in scenario.labels]
+        row(f"`{name}`", "`learnt`, each slot alone", *alone, "")
+
+
+def distances(found) -> list[str]:
+    """The `distance` of each slot's mean loads."""
+    sold, fluid, slot = (found.stations[name] for name in ("sold_kw", "sold_kw_fluid", "slot"))
+    off, total = (kw.groupby(slot, sort=False).sum() for kw in ((sold - fluid).abs(), fluid))
+    return [f"{distance:.1%}" for distance in off / total]
 
 
 if __name__ == "__main__":

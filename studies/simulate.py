@@ -18,6 +18,7 @@ from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import InputError, Scenario
 from ..market.errors import suggest
 from ..mechanisms.registry import Named, Spec, resolve
+from .fingerprint import fingerprint, fingerprints
 from .intervals import Sampling
 from .outcome import UNSETTLED, Outcome
 from .result import Progress, Result
@@ -118,6 +119,7 @@ def simulate(
             "time_limit_s": time_limit_s,
             "solver": asdict(solver),
         },
+        inputs=fingerprints([named]) | ({"driver": fingerprint(rule)} if driver else {}),
         finding=finding(evidence, scores, scenario.currency),
         notes=tuple(notes(evidence, scores, beliefs)),
         settled=not scores["status"].isin(UNSETTLED).any(),

@@ -14,30 +14,12 @@ from chargemenu.agents.driver import Driver
 from chargemenu.agents.mesa_base import Agent, release
 from chargemenu.agents.model import ChargingModel
 from chargemenu.market.waiting import wait_curve
-from tests.scenarios import case, random_scenario, typed
+from tests.scenarios import case, random_menu, random_scenario, typed
 
 
 def posted(slot, menu, conduct):
     found = cm.solve(slot, menu, conduct=conduct)
     return Posting(slot, menu, found.wait_h, found.drivers_per_h, found.honest_per_h)
-
-
-def random_menu(slot, rng):
-    """An option for each type and each station, at round prices so that ties are common."""
-    types, stations = len(slot.types), len(slot.stations)
-    routing = np.zeros((types, stations))
-    for k, row in enumerate(routing):
-        route = slot.reach.station[slot.reach.type == k]
-        legs = rng.permutation(route)[: rng.integers(1, 3)]
-        row[legs] = 1 / len(legs)
-    return cm.Menu.of_options(
-        np.vstack([routing, np.eye(stations)]),
-        fee=rng.choice([0.0, 0.0, 2.0, 4.0], types + stations),
-        per_kwh=0.1,
-        max_kwh=[*slot.energy_kwh, *[np.inf] * stations],
-        quota_per_h=rng.choice([0.0, 1.5, 3.0, np.inf], types + stations),
-        meant_for=[*range(types), *[-1] * stations],
-    )
 
 
 def solvers_shares(catalogue, driver, is_open, waits):
@@ -54,7 +36,7 @@ def solvers_shares(catalogue, driver, is_open, waits):
 @pytest.mark.parametrize("seed", range(25))
 def test_under_capacity_each_driver_takes_what_choose_gives_among_open_options(seed):
     slot = random_scenario(seed).slot(0)
-    menu, conduct = random_menu(slot, np.random.default_rng(seed)), cm.Conduct(0.7)
+    menu, conduct = random_menu(slot, seed), cm.Conduct(0.7)
     catalogue, seen = Catalogue(slot, menu, conduct), []
 
     class Watched(Driver):
@@ -90,7 +72,7 @@ def test_under_capacity_each_driver_takes_what_choose_gives_among_open_options(s
 def test_with_waits_each_driver_takes_what_choose_gives_at_its_beliefs(seed, waiting, beliefs):
     slot = random_scenario(seed, waiting=waiting).slot(0)
     conduct = cm.Conduct(0.7, lying_cost=seed % 2)
-    menu = random_menu(slot, np.random.default_rng(seed))
+    menu = random_menu(slot, seed)
     catalogue, agreed = Catalogue(slot, menu, conduct), []
 
     class Watched(Driver):
@@ -117,7 +99,7 @@ def test_with_waits_each_driver_takes_what_choose_gives_at_its_beliefs(seed, wai
 @pytest.mark.parametrize("seed", range(8))
 def test_the_posted_mixes_add_up_to_the_equilibrium(seed, waiting):
     slot, conduct = random_scenario(seed, waiting=waiting).slot(0), cm.Conduct(0.6)
-    posting = posted(slot, random_menu(slot, np.random.default_rng(seed)), conduct)
+    posting = posted(slot, random_menu(slot, seed), conduct)
     board, flows = Board(posting, conduct), np.zeros(posting.drivers_per_h.shape)
 
     for type, arrivals in enumerate(slot.arrivals_per_h):

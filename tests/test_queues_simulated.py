@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import chargemenu as cm
+from chargemenu.agents.beliefs import Learnt
 from chargemenu.studies.intervals import Sampling, percentiles
 from tests.scenarios import typed
 
@@ -119,6 +120,21 @@ def test_a_solar_station_charges_only_while_the_sun_shines():
     by_slot = kwh.sum(axis=0)[:240].reshape(60, 4).mean(axis=0)
     assert list(found.stations["load_kw"]) == pytest.approx(by_slot)
     assert found.stations["grid_kw"].max() < 1e-9
+
+
+def test_learners_are_told_each_slots_mean_wait_on_offer(monkeypatch):
+    """With one plug, a driver arriving at t would wait until the last one before t is done."""
+    told = []
+    monkeypatch.setattr(Learnt, "observe", lambda _, wait_h: told.append(wait_h[0]))
+    scenario = station(1, [(50, 0.8)], cv=1, hours=2)
+
+    visits = cm.simulate(scenario, beliefs="learnt", days=30, replications=1).visits
+
+    done = np.array([0, *(visits["arrival_h"] + visits["wait_h"] + visits["charge_h"])])
+    moments = (np.arange(60_000) + 0.5) / 1000
+    on_offer = np.maximum(done[np.searchsorted(visits["arrival_h"], moments)] - moments, 0)
+    assert told == pytest.approx(on_offer.reshape(30, -1).mean(axis=1), abs=3e-3)
+    assert max(told) > 1
 
 
 def test_intervals_cover_the_truth_although_queues_outlast_a_day():

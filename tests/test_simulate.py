@@ -58,6 +58,24 @@ def test_on_paper_day_welfare_approaches_the_fluid_value(mechanism):
     assert abs(large.welfare - fluid) < min(0.03 * fluid, abs(small.welfare - fluid))
 
 
+def test_on_corridor_learners_find_the_fixed_point_except_where_a_queue_spills_over():
+    found = cm.simulate(case("corridor"), beliefs="learnt", days=120, replications=2)
+
+    stations = found.stations.assign(off=lambda t: (t["sold_kw"] - t["sold_kw_fluid"]).abs())
+    by_slot = stations.groupby("slot")[["off", "sold_kw_fluid"]].sum()
+    distance = by_slot["off"] / by_slot["sold_kw_fluid"]
+    assert distance.drop("evening").max() < 0.05 < distance["evening"]
+    assert found.days.query("day == 1")["distance"].min() > 0.5
+
+
+def test_under_curve_learners_find_the_fixed_point():
+    found = cm.simulate(
+        case("shared-middle"), beliefs="learnt", days=100, scale=100, replications=2
+    )
+
+    assert found.scores["distance"].item() < 0.03
+
+
 @pytest.mark.parametrize("share", [0, 1])
 def test_honest_and_strategic_drivers_reach_their_fluid_scores(share):
     """Honest drivers get the planned optimum from `trusting`, and liars lose some of it."""

@@ -11,7 +11,7 @@ from ...studies.simulate import DAYS, MAX_VISITS, simulate
 from .. import options
 from ..app import STUDIES, app
 from ..executors import Scheduler, WorkerCount, executor_for
-from ..menus import chosen_mechanism
+from ..menus import Margin, altered, chosen_mechanism
 from ..printing import finish, progress_bar
 
 _DRIVERS, _RUNS = "Drivers", "Replications"
@@ -29,6 +29,7 @@ def simulate_command(
     ] = 1.0,
     slot: options.Slots = None,
     time_limit: options.TimeLimit = None,
+    margin: Margin = None,
     beliefs: Annotated[
         str,
         typer.Option(
@@ -76,7 +77,7 @@ def simulate_command(
     with executor_for(workers, scheduler) as executor, progress_bar("Simulating days") as progress:
         result = simulate(
             loaded,
-            named,
+            altered(named, margin, None),
             days=days,
             seed=seed,
             replications=replications,
