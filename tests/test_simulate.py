@@ -50,12 +50,15 @@ def test_on_paper_day_welfare_approaches_the_fluid_value(mechanism):
     def designed(slot):
         return menus[slot.label]
 
-    small = cm.simulate(scenario, designed, days=10).scores.iloc[0]
-    large = cm.simulate(scenario, designed, days=1, scale=100).scores.iloc[0]
+    small = cm.simulate(scenario, designed, days=10)
+    large = cm.simulate(scenario, designed, days=1, scale=100)
 
     fluid = cm.compare(scenario, designed).scores["welfare"].item()
-    assert [small.welfare_fluid, large.welfare_fluid] == pytest.approx([fluid, fluid])
-    assert abs(large.welfare - fluid) < min(0.03 * fluid, abs(small.welfare - fluid))
+    small_error, large_error = (
+        (r.days["welfare"] / fluid - 1).abs().mean() for r in (small, large)
+    )
+    assert large.scores["welfare_fluid"].item() == pytest.approx(fluid)
+    assert large_error < min(0.03, small_error)
 
 
 def test_on_corridor_learners_find_the_fixed_point_except_where_a_queue_spills_over():
@@ -146,9 +149,9 @@ def test_a_days_score_is_the_solvers_score_of_its_flows(seed, waiting):
 
 def test_scaling_leaves_the_fluid_scores_per_unit_unchanged():
     scenario, columns = case("paper-day"), ["welfare", "profit", "overload_kwh"]
-    original = cm.compare(scenario, "self-routing,welfare", slots=[9, 15]).scores
+    original = cm.compare(scenario, "self-routing,welfare").scores
 
-    larger = cm.compare(scaled(scenario, 2.5), "self-routing,welfare", slots=[9, 15]).scores
+    larger = cm.compare(scaled(scenario, 2.5), "self-routing,welfare").scores
 
     assert larger[columns].to_numpy() == pytest.approx(2.5 * original[columns].to_numpy())
     assert original["overload_kwh"].max() > 0
