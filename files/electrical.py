@@ -86,8 +86,9 @@ def _network(document: object, name: str) -> Net:
     content = document.get("_object", document) if isinstance(document, dict) else None
     if isinstance(content, str):
         content = json.loads(content)
-    if not isinstance(content, dict) or "bus" not in content:
-        raise ScenarioError(f"{name} holds no pandapower network. {_SAVE_IT}")
+    buses = content.get("bus") if isinstance(content, dict) else None
+    if not isinstance(content, dict) or not (isinstance(buses, dict) and "_object" in buses):
+        raise ScenarioError(f"{name} holds no network from pandapower 1.6 or later. {_SAVE_IT}")
     net = deepcopy(_empty_network())
     tables = [key for key, value in net.items() if isinstance(value, pd.DataFrame)]
     for key in (*tables, *_CURVES):

@@ -23,8 +23,13 @@ from .imported import Account, count
 from .stamps import UTC_WORDS, date_columns
 from .table import Table
 
-_START = "start(ed)?|arrival|arrived?|begin|beginn|plug(ged)? in|connect(ed|ion)?|d[eé]but|from"
-_END = "end(ed|e)?|stop(ped)?|departure|disconnect(ed|ion)?|unplug(ged)?|plug(ged)? out|fin|to"
+_START = (
+    "start(ed|zeit|datum)?|arrival|arrived?|beginn?|plug(ged)? in|connect(ed|ion)?|d[eé]but|from"
+)
+_END = (
+    "end(ed|e|zeit|datum)?|stop(ped)?|departure|disconnect(ed|ion)?|unplug(ged)?|plug(ged)? out|"
+    "fin|to"
+)
 _ENERGY = ("k?wh", "energy|energie|énergie|consumption|consum|verbrauch")
 _NOT_ENERGY = (
     "capacity|request(ed)?|price|cost|fee|per|rate|tariff|meter|soc|start|end|stop|max|saved|ghg"
@@ -35,7 +40,9 @@ _STATION = (
     "^(site|location|(charging )?station) (id|code|number)$",
     "^(site|location|station|address)",
 )
-_CHARGER = "^(cp|evse|charger|charge ?point|charging point|chargebox)( id| name| number| no)?$"
+_CHARGER = (
+    "^(cp|evse|charger|charge ?point|charging point|chargebox|ladepunkt)( id| name| number| no)?$"
+)
 _CONNECTOR = "^(connector|port|plug|outlet|socket)( id| number| no)?$"
 _STAY = "duration|stay|dwell|connected time|dauer|dur[eé]e"
 _CHARGING = "charg(e|ing) (time|duration)"
@@ -100,7 +107,7 @@ def read_log(
 
 def _moment_columns(table: Table, dated: list[str], given: str | None, words: str) -> list[str]:
     """A column of date and time; or one of dates and one of times; or for ends, of times alone."""
-    fallback = ("date|datum|time|timestamp",) if words == _START else ()
+    fallback = ("date|datum|time|timestamp", "created") if words == _START else ()
     never = _END if words == _START else _START
     fitting = best_columns(dated, words, *fallback, never=never)
     day = given if given in dated else best_column(fitting, "local") or next(iter(fitting), None)

@@ -72,6 +72,12 @@ LAYOUTS = {
         "Duration (s)": 1800,
         "Total K Wh": KWH,
     },
+    "German": {
+        "Standort": SITE,
+        "Startzeit": START.strftime("%d.%m.%Y %H:%M"),
+        "Endzeit": END.strftime("%d.%m.%Y %H:%M"),
+        "Verbrauch (kWh)": KWH,
+    },
     "minutes": {"Station": SITE, "Arrival": LOG["Start"], "Stay (min)": 30, "Energy": 1000 * KWH},
 }
 
