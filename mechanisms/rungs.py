@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..agents.grouping import containing, group, mix, mix_rows, sets_of
 from ..market import InputError, Slot
-from ..market.arrays import Floats, Ints, entries, starts
+from ..market.arrays import Floats, Ints, entries, inverse, starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,9 @@ class Rungs:
     @classmethod
     def of(cls, slot: Slot, served: Ints) -> Rungs:
         """Go up the values of time at their lowest served energy, and then across energies."""
-        route, value, energy = slot.reach.route, slot.value_of_time, slot.energy_kwh
+        # Routes go by name, as the solver's pick among equal routings follows this order.
+        route = inverse(np.argsort(slot.reach.routes))[slot.reach.route]
+        value, energy = slot.value_of_time, slot.energy_kwh
         type = served[np.lexsort((energy[served], value[served], route[served]))]
         route, value, energy, at = route[type], value[type], energy[type], np.arange(len(type))
         new_route = np.diff(route, prepend=-1) != 0

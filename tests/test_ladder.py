@@ -1,6 +1,5 @@
 """`ladder`, and where the paper's profit prices go wrong."""
 
-import warnings
 from itertools import pairwise, product
 
 import numpy as np
@@ -10,7 +9,7 @@ from pyscipopt import Model, quicksum
 
 import chargemenu as cm
 from tests.oracles import worth_table
-from tests.scenarios import case, typed
+from tests.scenarios import case, from_frames_quietly, random_frames, typed
 
 
 def grid(seed):
@@ -120,18 +119,40 @@ def test_it_admits_whom_welfare_admits_and_keeps_every_limit():
     assert honest["overload_kwh"] == 0
 
 
+@pytest.mark.filterwarnings("ignore::chargemenu.InputWarning")
+@pytest.mark.parametrize("seed", range(24))
+def test_its_menu_does_not_depend_on_the_order_of_rows(seed):
+    frames = random_frames(seed)
+    routes = ["", *frames["routes"]["route"].unique()] if "routes" in frames else [""]
+    drivers = pd.DataFrame(
+        [
+            (f"{r}-{v}-{e}", v, e, 1.5 * v + 3, 1, r)
+            for r, v, e in product(routes, (10, 60), (20, 50))
+        ],
+        columns=["type", "value_of_time", "energy_kwh", "reward", "arrivals_per_h", "route"],
+    )
+    frames["drivers"] = drivers
+    turned = {
+        name: frames[name][::-1] for name in ("drivers", "stations", "routes") if name in frames
+    }
+    first, second = (
+        cm.compare(from_frames_quietly(given), "ladder").menu.set_index(["option", "station"])
+        for given in (frames, frames | turned)
+    )
+    pd.testing.assert_frame_equal(first, second, check_like=True)
+
+
 def test_conditions_that_no_routing_meets_are_broken_least_with_a_warning():
     paid_to_charge = typed([("s", 1.0, -1.0, 999)], [("t", 10, 30, 5, 1)])
     with pytest.warns(cm.InputWarning, match="conditions on waits"):
         assert cm.ladder(paid_to_charge.slot(0)).fee == pytest.approx([5 - 10])
 
 
-def test_no_time_still_gives_a_menu_and_says_so():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        scores = cm.compare(cm.load("paper-day"), "ladder", slots=12, time_limit_s=0).scores
-    assert scores["status"][0] == "time_limit"
-    assert scores["profit"][0] > 0
+def test_with_no_time_it_keeps_the_routing_of_welfare_and_says_so():
+    slot = cm.load("paper-day").slot(12)
+    menu = cm.ladder(slot, time_limit_s=0)
+    assert menu.design.status == "time_limit"
+    assert menu.routing.toarray() == pytest.approx(cm.welfare(slot).routing.toarray())
 
 
 @pytest.mark.parametrize(
