@@ -124,7 +124,8 @@ class ChargingModel(Model):
         arrival_h = np.sort(period + when) * self.slot.hours
         stretch, cv = np.ones(len(period)), self.slot.service_cv
         if self.slot.waiting == "queue" and cv > 1e-9:
-            stretch = self.rng.gamma(cv**-2, cv**2, len(period))
+            # With a very large cv the draw underflows to 0, and a charge has to take some time.
+            stretch = np.maximum(self.rng.gamma(cv**-2, cv**2, len(period)), 1e-12)
         self._diary.arrivals(period, arrival_h)
         # A memory view gives plain Python numbers, without a list of them all.
         columns = (column.data for column in (arrival_h, who, conscience, luck, stretch))

@@ -57,7 +57,7 @@ def ciws() -> tuple[int, float]:
 
 def paper_day() -> tuple[int, float]:
     """The visits and the welfare."""
-    found = cm.simulate(cm.load("paper-day"), "welfare", days=6, scale=100)
+    found = cm.simulate(cm.load("paper-day"), "welfare", days=7, scale=100)
     return len(found.visits), found.scores["welfare"].item()
 
 

@@ -11,6 +11,8 @@ from .display import amount
 from .outcome import caveats
 from .simulation_tables import Evidence
 
+_YEAR_H = 8760
+
 
 def finding(evidence: Evidence, scores: pd.DataFrame, currency: str) -> str:
     """Simulated welfare against the fluid value."""
@@ -19,6 +21,8 @@ def finding(evidence: Evidence, scores: pd.DataFrame, currency: str) -> str:
         return "Nobody charges, because no drivers arrive."
     if not row.served and not row.served_fluid:
         return "Nobody charges, because no open option is worth its cost to any driver."
+    if not any(len(tally.surplus) for tally in evidence.tallies):
+        return "No driver happened to arrive. Ask for more days or a larger scale."
     unit = f"{currency} a day".strip() + (" per unit of scale" if evidence.scale != 1 else "")
     interval = ""
     if np.isfinite(row.welfare_low):
@@ -63,7 +67,7 @@ def _extremes(evidence: Evidence, scores: pd.DataFrame) -> Iterator[str]:
     if len(evidence.slot.feeder.lines):
         yield f"In the worst slot of all, a line is at {row.peak_line_loading:.1%} of its limit."
     if row.served_fluid > 0:
-        yield f"The mean loads that drivers choose are {row.distance:.1%} from the equilibrium's."
+        yield f"The mean loads are {row.distance:.1%} from the equilibrium's, chance included."
 
 
 def _unsteady(evidence: Evidence, beliefs: str, day_h: float) -> Iterator[str]:
@@ -72,8 +76,8 @@ def _unsteady(evidence: Evidence, beliefs: str, day_h: float) -> Iterator[str]:
     charged = np.mean([tally.record.charged.sum() for tally in evidence.tallies])
     if waiting > charged / 10:
         yield (
-            f"A run ends with {amount(waiting)} drivers still queueing, against {amount(charged)} "
-            "charged. Their waits and payments count, but the cost of their energy does not."
+            f"A run ends with {amount(waiting)} still queueing, against {amount(charged)} charged. "
+            "Their waits and payments count, but the cost of their energy does not."
         )
     if sampling.drifts(evidence.daily("waited_h")):
         yield (
@@ -83,9 +87,12 @@ def _unsteady(evidence: Evidence, beliefs: str, day_h: float) -> Iterator[str]:
     if evidence.slot.waiting == "queue" and beliefs != "live":
         station, hours = _slowest_to_fill(evidence)
         if hours > max(sampling.warm_up, sampling.days / 100) * day_h:
+            cure = f"Ask for more days, with a warm-up of {ceil(hours / day_h):,}."
+            if hours > _YEAR_H:
+                cure = "It is so near capacity that the fluid's steady wait is never seen."
             yield (
-                f"The queue at {station} takes about {amount(hours)} h to forget its empty start, "
-                f"so waits may be too low. Ask for a warm-up of {ceil(hours / day_h):,} days."
+                f"The queue at {station!r} takes about {amount(hours)} h to forget its empty "
+                f"start, so waits may be too low. {cure}"
             )
 
 

@@ -286,6 +286,13 @@ def test_the_command_gives_the_same_with_two_workers_and_a_driver_from_a_file(cl
     assert far["load_kw_low"] < near["load_kw_fluid"] < far["load_kw_high"]
 
 
+def test_an_unsettled_prediction_is_marked_and_exits_with_3(cli):
+    run = cli("simulate", "corridor", "--days", 1, "--solver", "averages", "--max-steps", 2)
+
+    assert run.status == 3
+    assert "reached no equilibrium" in run.out
+
+
 def test_the_command_writes_its_tables(cli, tmp_path):
     run = cli("simulate", "paper-table5", "--mechanism", "welfare", "--days", 3, "--out", tmp_path)
 

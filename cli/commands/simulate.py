@@ -6,6 +6,7 @@ import typer
 
 from ...agents.beliefs import BeliefName
 from ...agents.conduct import Conduct
+from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
 from ...studies.simulate import DAYS, MAX_VISITS, simulate
 from .. import options
@@ -66,12 +67,19 @@ def simulate_command(
     max_visits: Annotated[
         int, typer.Option(help="Refuse a larger simulation.", rich_help_panel=_RUNS)
     ] = MAX_VISITS,
+    method: options.SolverName = DEFAULT_SOLVER.method,
+    tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
+    max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Test a menu (default self-routing) on individual drivers, beside the fluid equilibrium."""
+    solver = Solver(
+        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
+    )
     loaded = load(scenario)
     named = chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
     with executor_for(workers, scheduler) as executor, progress_bar("Simulating days") as progress:
@@ -89,6 +97,7 @@ def simulate_command(
             slots=slot,
             max_visits=max_visits,
             time_limit_s=time_limit,
+            solver=solver,
             executor=executor,
             progress=progress,
         )
