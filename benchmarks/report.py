@@ -1,8 +1,8 @@
 """The report of a city against the time to solve it.
 
-The city is `city(100_000, 500)` under `curve`, compared under `self-routing` alone, the quickest
-solve of that size. The report's time is that of the whole page, in a new process, so it includes
-the hash of the inputs and importing plotly and Jinja. Both times are wall clock, from one run.
+The city is `city(100_000, 500)` under `capacity`, compared under `self-routing` alone, the
+quickest solve of that size. The report's time is that of the whole page, in a new process, so it
+includes the hash of the inputs and importing plotly and Jinja. Both are wall clock, from one run.
 """
 
 import chargemenu as cm
@@ -12,7 +12,7 @@ from .harness import at_most, isolated, timed
 
 def measure() -> tuple[float, float, float]:
     """Seconds to solve and to report, and the report's size in MB."""
-    city = cm.city(100_000, 500, waiting="curve")
+    city = cm.city(100_000, 500)
     solving, result = timed(lambda: cm.compare(city, "self-routing"))
 
     def report() -> bytes:

@@ -68,7 +68,7 @@ def score_title(column: str, currency: str) -> str:
     return f"{name} ({_UNITS[column].format(money=money(currency))})"
 
 
-def named_axis(names: Iterable[object], *, most: int = 24, downwards: bool = False) -> Spec:
+def named_axis(names: Iterable[object], *, most: int = 32, downwards: bool = False) -> Spec:
     """An axis with a name at 0, 1, 2 and on. Plotly would take the name 007 for a number."""
     labels = [text(name, most) for name in names]
     ends = [-0.5, len(labels) - 0.5]

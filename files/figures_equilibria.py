@@ -54,7 +54,7 @@ def _over_slots(result: Result, ranges: pd.DataFrame, look: Look) -> Chart:
         panels.axes(2, y={"title": "Worst overload (kWh)", "rangemode": "nonnegative"})
     caption = (
         "The band runs from the worst equilibrium found to the best, and the dashed line is the "
-        "welfare mechanism's optimum. A band can rise above it only by breaking limits."
+        "welfare mechanism's optimum. Equilibria can beat it by breaking limits."
     )
     caption += periods.remark("mean")
     return Chart("range", "Equilibria against the optimum", caption, panels.figure())
@@ -98,6 +98,8 @@ def _one_slot(result: Result, row: pd.Series, look: Look) -> Chart:
         caption += " Each set is named by the stations that are full in it."
     if len(sets) > _MOST_SETS:
         caption += f" These are {_MOST_SETS} of {len(sets):,} sets, from worst to best."
+    if len(extremes) and not row["extremes_complete"]:
+        caption += " The ticks are only the extreme equilibria that were listed."
     if len(result.tables["range"]) > 1:
         caption += f" This is slot {row['slot']}, whose range is the widest."
     if not row["complete"]:
@@ -112,6 +114,6 @@ def _span(place: int, low: float, high: float, colour: str) -> Spec:
         "x": [low, high],
         "y": [place, place],
         "line": {"color": colour, "width": 10},
-        "marker": {"color": colour, "size": 10},
+        "marker": {"color": colour, "size": 16, "symbol": "line-ns-open", "line": {"width": 2}},
         "hovertemplate": "%{x:,.8~r}<extra></extra>",
     }

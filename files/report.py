@@ -22,7 +22,7 @@ from .figures import charts
 _MOST_ROWS = 200
 _FIGURE_BYTES = 4_000_000  # plotly.js takes 5 MB, and the page has to stay under 10
 _LONGEST_SETTING = 400
-_MONEY = {"welfare", "profit", "surplus", "cost", "bound", "gain", "utility", "fee", "margin"}
+_MONEY = {"welfare", "profit", "surplus", "cost", "bound", "gain", "utility", "planned"}
 _SUFFIXES = {"kwh": "kWh", "kw": "kW", "h": "h"}
 _EVIDENCE = {
     "gap": "is what drivers could still save by switching, as a share of their costs: "

@@ -19,7 +19,6 @@ RECORD, REPORT = "run.json", "report.html"
 
 Kind = Literal["text", "number", "integer", "boolean"]
 _KINDS: dict[str, Kind] = {"f": "number", "i": "integer", "u": "integer", "b": "boolean"}
-_EXACT = ("text", "number")  # pandas would take 007 for a number, and 1.0 for an integer
 
 
 class Record(TypedDict):
@@ -159,17 +158,20 @@ def _stored_record(folder: Path) -> Record | None:
 
 
 def _table(path: Path, kinds: Mapping[str, Kind]) -> pd.DataFrame:
-    texts = [column for column, kind in kinds.items() if kind == "text"]
+    # As text first: pandas would take 007 for a number, and its floats can be a digit off.
+    exact = [column for column, kind in kinds.items() if kind in ("text", "number")]
     try:
         table = pd.read_csv(
             path,
-            dtype={c: object if k == "text" else float for c, k in kinds.items() if k in _EXACT},
+            dtype=dict.fromkeys(exact, object),
             keep_default_na=False,
-            na_values={column: [""] for column in kinds if column not in texts},
-            float_precision="round_trip",
+            na_values={column: [""] for column, kind in kinds.items() if kind != "text"},
         )
-        for column in texts:
-            table[column] = tidied(table[column].to_numpy(dtype=object), unguarded)
+        for column in exact:
+            cells = table[column].to_numpy(dtype=object)
+            table[column] = (
+                tidied(cells, unguarded) if kinds[column] == "text" else cells.astype(float)
+            )
     except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"{path} is missing or has been changed ({error}). Run the study again."

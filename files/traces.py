@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..market.arrays import Floats, Ints, ratio, sum_by
+from ..studies.display import amount
 from .charts import Spec, clean, text
 from .colours import INK, Look
 
@@ -111,7 +112,10 @@ class Groups:
         """A group for each value; or, where they are too many, for each band of equal count."""
         distinct, member = np.unique(values, return_inverse=True)
         if len(distinct) <= most:
-            return cls([f"{value:g}" for value in distinct], member)
+            short = [amount(value) for value in distinct]
+            return cls(
+                short if len(set(short)) == len(short) else [f"{v:g}" for v in distinct], member
+            )
         edges = np.unique(np.quantile(values, np.linspace(0, 1, most + 1)))
         edges = edges if len(edges) > 1 else distinct[[0, -1]]
         labels = [f"{a:.3g}–{b:.3g}" for a, b in pairwise(edges)]

@@ -148,10 +148,12 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _is_installed(kind: type) -> bool:
+    if kind.__module__ == "__main__":  # in a notebook, its file is the kernel's launcher
+        return False
     try:
         return not _is_users(kind.__module__, inspect.getfile(kind))
-    except (TypeError, OSError):
-        return kind.__module__ != "__main__"
+    except (TypeError, OSError):  # built in
+        return True
 
 
 def _is_users(module: str, file: str) -> bool:

@@ -19,7 +19,7 @@ from concurrent.futures import (
 )
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from multiprocessing import get_context
+from multiprocessing import current_process, get_context, parent_process
 from multiprocessing.connection import Connection
 from typing import Generic, ParamSpec, TypeVar, cast
 from uuid import uuid4
@@ -147,6 +147,10 @@ class Workers(Executor):
     def __init__(self, count: int | None = None) -> None:
         if count is not None and count < 1:
             raise InputError(f"The number of workers must be 1 or more, not {count}.")
+        # A starting worker has its name before it has its parent. Left to go on, it would run the
+        # script's study again, into the same folder.
+        if current_process().name.startswith("SpawnProcess") and parent_process() is None:
+            raise SystemExit('Put the code that uses Workers under `if __name__ == "__main__":`.')
         # A pool breaks whole when one process dies, so each thread minds a pool of one.
         self._threads = ThreadPoolExecutor(count or _cores())
         self._own = threading.local()

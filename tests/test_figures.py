@@ -12,6 +12,8 @@ from chargemenu.files.figures import charts
 from chargemenu.files.report import page
 from chargemenu.files.results import record_of
 from chargemenu.files.traces import Groups, Periods
+from chargemenu.studies.enumeration import enumerate_equilibria
+from chargemenu.studies.frontier import frontier
 from tests.scenarios import case, from_frames_quietly, random_frames, random_scenario, typed
 
 
@@ -120,6 +122,32 @@ def test_sweep_curves_hold_the_other_factors_at_1_and_skip_failures():
     assert welfare["y"] == pytest.approx([72, 144, np.nan], nan_ok=True)
 
 
+def test_the_range_of_equilibria_is_drawn_against_the_optimum():
+    """Four of eight drivers fit, and each is worth 10 or 30."""
+    found = enumerate_equilibria(
+        typed([("s", 0, 0, 80)], [("low", 1, 20, 10, 4), ("high", 1, 20, 30, 4)])
+    )
+
+    drawn = {trace["name"]: trace["x"] for trace in reversed(traces(found, "sets"))}
+
+    assert drawn[""] == pytest.approx([40, 120])
+    assert drawn["optimum"] == pytest.approx([120, 120])
+    assert drawn["first come, first served"] == pytest.approx([80, 80])
+
+
+def test_claims_are_drawn_from_the_true_type_to_the_claimed():
+    found = cm.misreport(case("queue-jumping"), "trusting", [1])
+    types = list(found.scenario.fixed.types)
+
+    (cells,) = traces(found, "claims")
+
+    assert np.isfinite(cells["z"]).sum() == len(found.claims) > 0
+    for lie in found.claims.itertuples():
+        assert cells["z"][types.index(lie.type), types.index(lie.claims)] == pytest.approx(
+            lie.drivers
+        )
+
+
 def test_a_figure_too_large_for_the_page_is_named_instead(day, monkeypatch):
     monkeypatch.setattr("chargemenu.files.report._FIGURE_BYTES", 30_000)
 
@@ -143,6 +171,8 @@ def no_demand(waiting):
 STUDIES = {
     "compare": lambda s: cm.compare(s, "self-routing,flat"),
     "sweep": lambda s: cm.sweep(s, {"capacity": [0, 1], "line_limits": [0, 1]}, "self-routing"),
+    "equilibria": lambda s: enumerate_equilibria(s, extremes=3, starts=2),
+    "frontier": lambda s: frontier(s, [0, 1], time_limit_s=0),
     "audit": lambda s: cm.audit(s, "trusting"),
     "misreport": lambda s: cm.misreport(s, "trusting", [0, 1]),
     "simulate": lambda s: cm.simulate(s, days=2),

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
+from chargemenu.studies.enumeration import enumerate_equilibria
+from chargemenu.studies.frontier import frontier
 from tests.scenarios import case, typed
 
 STATIONS = ["<b>x</b>", "007", "</script><!--", "%{y} $a$ &amp;"]
@@ -100,6 +102,8 @@ def test_names_stay_text_in_the_page_the_labels_the_hovers_and_the_svg(browser, 
 
 
 OTHERS = {
+    "equilibria": (lambda: enumerate_equilibria(odd_names(), extremes=3), {"range", "sets"}),
+    "frontier": (lambda: frontier(odd_names(), [0, 1]), {"frontier"}),
     "audit": (lambda: cm.audit(odd_names(), "trusting"), {"gains", "claims"}),
     "misreport": (lambda: cm.misreport(odd_names(), "trusting"), {"shares", "claims"}),
     "simulate": (lambda: cm.simulate(odd_names(waiting="queue"), days=3), {"waits", "days"}),

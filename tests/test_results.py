@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chargemenu as cm
-from chargemenu.files.results import check_folder
+from chargemenu.files.results import check_folder, record_of
 from chargemenu.studies.fingerprint import fingerprint
 from tests.scenarios import case, typed
 
@@ -196,3 +196,17 @@ def test_hashes_are_the_same_in_another_process():
     )
 
     assert there.split() == [hashed(MECHANISM), fingerprint(case("paper-day"))]
+
+
+@pytest.mark.parametrize("study", ["compare", "audit", "misreport", "simulate", "sweep"])
+def test_the_recorded_hash_follows_a_mechanisms_file(tmp_path, study):
+    def recorded(price):
+        path = tmp_path / "m.py"
+        path.write_text(
+            f"from chargemenu import Menu\ndef m(s): return Menu.of_stations([{price}])"
+        )
+        arguments = [{"demand": 1}] * (study == "sweep") + [f"{path}:m"]
+        scenario = typed([("s", 0.5, 0.1, 200)], [("t", 20, 20, 30, 1)])
+        return record_of(getattr(cm, study)(scenario, *arguments))["inputs_sha256"]
+
+    assert recorded(0.1) == recorded(0.1) != recorded(0.2)
