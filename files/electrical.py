@@ -115,7 +115,7 @@ def _table(split: Mapping[str, Any], kinds: Mapping[str, object]) -> pd.DataFram
     rows = [[None if isinstance(c, dict | list) else c for c in row] for row in split["data"]]
     table = pd.DataFrame(rows, index=split["index"], columns=split["columns"], dtype=object)
     for column in table:
-        kind = str(kinds.get(column)).lower()
+        kind = str(kinds.get(str(column))).lower()
         if kind.startswith(("float", "int", "uint")):
             table[column] = pd.to_numeric(table[column])
             if kind.startswith("float"):

@@ -200,9 +200,9 @@ def _pairs(trips: pd.DataFrame, detours: Detours, source: str, account: Account)
         account.note(f"Left out {trips['trips'][local].sum():,.6g} trips that stay in one zone.")
     if local.all():
         raise ScenarioError(f"{source} has no trips from one node to another. Give some.")
-    keys = ["origin", "destination", "from", "to"]
-    pairs = trips[~local].groupby(keys, sort=False)["trips"].sum().reset_index()
-    return pairs.assign(route=pairs["origin"] + " to " + pairs["destination"])
+    pairs = trips[~local].groupby(["from", "to"], sort=False)["trips"].sum().reset_index()
+    origin, destination = (detours.nodes.to_numpy()[pairs[end]] for end in ends)
+    return pairs.assign(route=origin + " to " + destination)
 
 
 def _served(pairs: pd.DataFrame, stops: pd.DataFrame, account: Account) -> pd.DataFrame:

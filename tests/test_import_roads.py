@@ -42,6 +42,7 @@ def test_graphs_tables_and_matrices_give_the_same(tmp_path):
     matrix = saved(tmp_path, [",1,2", "1,,600", "2,200,0"])
     for source, trips, options in [
         (graph, TRIPS, {}),
+        (graph, TRIPS.astype(float).astype(str), {}),
         (graph, TRIPS, {"speed_kmh": 30}),
         (tmp_path / "roads.graphml", matrix, {}),
         (pd.DataFrame(LINKS, columns=["from", "to", "time_min"]), TRIPS, {}),
