@@ -14,14 +14,15 @@ from itertools import count
 
 import numpy as np
 
-from ..market.arrays import Floats, Ints, spans
+from ..market.arrays import Floats, Ints, ratio, spans
 from .contest import OPEN, REACHED, UNDECIDED, Contest, Pattern
 from .deadline import Deadline, OutOfTime
 from .draws import DrawRows, Draws
 from .equilibrium import FEASIBILITY
 from .goals import Goal
 from .linear import Solution, Units
-from .polytope import Polytope
+from .polytope import LARGE, Polytope
+from .priority import by_priority
 from .supply import grid_draw
 
 _GAP = 1e-9
@@ -185,6 +186,8 @@ class _Tree:
         if not self._improves(self.bound):
             return
         deadline.check()
+        if (self.root == UNDECIDED).any() or len(self.part) > LARGE:
+            self._guess()
         program = self.search.plain
         program.aim_at(self.goal)
         self.free = np.full(len(program.draw.switches), UNDECIDED, dtype=np.int8)
@@ -206,6 +209,15 @@ class _Tree:
 
     def _improves(self, value: float) -> bool:
         return value - _GAP * max(abs(value), 1.0) > self.value
+
+    def _guess(self) -> None:
+        """Let stations favour those who add most per kW. It may be all that there is time for."""
+        part = self.part
+        if (part.limit[1] < 0).all():
+            added = ratio(self.goal.most_added(part, self.search.draws), part.kw)
+            share = by_priority(part, (added * self.search.units.kw).round(9))
+            if ((self.root == UNDECIDED) | (self.root == part.pattern(share))).all():
+                self.offer(share)
 
     def _try(self, pattern: Pattern | None, deadline: Deadline) -> float:
         """Offer the best point of a pattern, once; return the relaxation's value."""

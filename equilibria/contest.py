@@ -24,6 +24,7 @@ from .equilibrium import FEASIBILITY
 Pattern: TypeAlias = NDArray[np.int8]  # (limits,)
 OPEN, REACHED, UNDECIDED = 0, 1, 2
 ROOM = FEASIBILITY / 10  # a limit with less than this share to spare is reached
+_ROUND_UP = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +159,15 @@ class Contest:
     def flows(self, share: Floats) -> Sparse:
         """Shares of the types on each choice, as drivers per hour of (types, options)."""
         used = np.flatnonzero((share > 0) & (self.option >= 0))
-        flow = share[used] * self.slot.arrivals_per_h[self.type[used]]
+        type, group = self.type[used], self.group[used]
+        # Round-off must leave nobody behind: a huge reward would magnify their regret.
+        served = sum_by(group, share[used], self.groups)[group]
+        scale = np.where(
+            abs(served - 1) <= ROOM, (1 + _ROUND_UP * (share[used] < served)) / served, 1
+        )
+        flow = share[used] * scale * self.slot.arrivals_per_h[type]
         shape = len(self.slot.types), len(self.menu)
-        return sparse(self.type[used], self.option[used], flow, shape)
+        return sparse(type, self.option[used], flow, shape)
 
     def shares(self, drivers_per_h: Sparse) -> Floats:
         """The reverse of `flows`."""
@@ -170,6 +177,16 @@ class Contest:
         share /= self.slot.arrivals_per_h[self.type]
         left = 1 - sum_by(self.group, share, self.groups)[self.group]
         return np.where(buys, share, np.maximum(left, 0))
+
+    def following(self, flow: Floats) -> Floats:
+        """Shares that send flows on type–station pairs there, by each type's best option for it."""
+        buys = np.flatnonzero(self.option >= 0)
+        pair, best = np.unique(
+            self.slot.reach.find(self.type[buys], self.station[buys]), return_index=True
+        )
+        share = np.zeros(len(self))
+        share[buys[best]] = flow[pair] / self.slot.arrivals_per_h[self.type[buys[best]]]
+        return share
 
     def _unreachable(self, is_open: Bools) -> Bools:
         """These open limits, and those that their being open leaves short of drivers."""

@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Literal, TypeVar
 
 T = TypeVar("T")
-Cut = Literal["", "length", "time"]
+Cut = Literal["", "length", "time", "memory"]
 
 
 class OutOfTime(Exception):
@@ -51,6 +51,8 @@ def first(items: Iterable[T], most: int) -> tuple[list[T], Cut]:
             taken.append(item)
     except OutOfTime:
         return taken, "time"
+    except MemoryError:
+        return taken, "memory"
     return taken, ""
 
 

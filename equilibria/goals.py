@@ -77,9 +77,13 @@ class Goal:
             value -= float((sides.flow_kw(grid_kw) / sides.limit_kw).max(initial=0.0))
         return value
 
+    def most_added(self, part: Contest, draws: Draws) -> Floats:
+        """(choices,): the most that each adds, with its energy, if the whole type makes it."""
+        per_kw = np.where(draws.solar_kw > 0, np.maximum(self.per_kw, 0), self.per_kw)
+        return self.per_choice[part.position] + part.kw * per_kw[part.station]
+
     def ceiling(self, part: Contest, draws: Draws) -> float:
         """A bound that needs no solver: every type on the choice that adds the most."""
-        per_kw = np.where(draws.solar_kw > 0, np.maximum(self.per_kw, 0), self.per_kw)
-        gain = self.per_choice[part.position] + part.kw * per_kw[part.station]
         overload = max(self.per_overload_kw, 0) * draws.most_overload_kw.sum()
-        return float(max_by(part.group, gain, part.groups).sum() + overload)
+        best = max_by(part.group, self.most_added(part, draws), part.groups)
+        return float(best.sum() + overload)

@@ -7,6 +7,7 @@ from .contest import OPEN, REACHED, Contest, Pattern
 from .deadline import Deadline, OutOfTime
 from .linear import Program, Solution
 
+LARGE = 5_000  # choices, from which a first solve is quicker by the interior point method
 _DUST = 1e-13
 _DEVEX = 1
 
@@ -19,6 +20,7 @@ class Polytope(Program):
         self.set_option("presolve", "off")  # it would leave no basis to restart from
         self.set_option("small_matrix_value", 1e-12)
         self.set_option("simplex_dual_edge_weight_strategy", _DEVEX)
+        self.set_option("solver", "ipm" if len(contest) > LARGE else "simplex")
         self.contest = contest
         self.share = self.variables(len(contest))
         self.room = self.variables(len(contest.limits))
@@ -38,6 +40,7 @@ class Polytope(Program):
         """The optimum, or the verdict that there is no point; or else raise `OutOfTime`."""
         deadline.check()
         found = self.maximise(time_limit_s=deadline.left_s)
+        self.set_option("solver", "simplex")
         if found.outcome == "time_limit":
             raise OutOfTime
         return found if found.outcome == "infeasible" else found.required("a set of equilibria")

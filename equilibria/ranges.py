@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,8 +40,10 @@ class End:
         return cls(best.share, value, value if proved else bound, best.out_of_time)
 
 
-def overall(contest: Contest, known: Floats, deadline: Deadline) -> dict[str, End]:
-    """The ends of welfare and the worst overload, at least as far out as a `known` equilibrium."""
+def overall(
+    contest: Contest, known: Floats, deadline: Deadline, ends: Collection[str]
+) -> dict[str, End]:
+    """Some ends of welfare and overload, each at least as far out as a `known` equilibrium."""
     units = Units.of(contest.slot)
     welfare = Goal.welfare(contest, units)
     # The worst welfare is much the hardest, so it comes last and has the time that is left.
@@ -49,6 +52,7 @@ def overall(contest: Contest, known: Floats, deadline: Deadline) -> dict[str, En
         "overload_kwh_max": Goal.overload(contest, units),
         "welfare_min": -welfare,
     }
+    goals = {name: goal for name, goal in goals.items() if name in ends}
     return {
         name: End.of(
             _by_parts(contest, units, goal, known, deadline.share(1 / (len(goals) - done))),
@@ -70,7 +74,7 @@ def _by_parts(
         best = Search(part, units, overload=overload).best(
             goal,
             undecided if root is None else root,
-            deadline.share(1 / (len(parts) - done)),
+            deadline.share(1 / min(len(parts) - done, 10)),
             known[part.position],
         )
         if best.share is not None:

@@ -6,7 +6,8 @@ walk reaches all of its vertices, and every true vertex is the limit of at least
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import splu
@@ -14,11 +15,12 @@ from scipy.sparse.linalg import splu
 from ..agents.grouping import mix
 from ..market.arrays import Bools, Floats, Ints, sparse, times
 from .contest import OPEN, ROOM, Contest, Pattern
-from .deadline import Deadline, OutOfTime, product
+from .deadline import Deadline, product
 from .patterns import patterns_of_part
 from .polytope import Polytope
 
 _PIVOT = 1e-10  # smaller entries of the tableau are round-off
+_FEW_ROWS = 40
 _CELLS = 200_000  # of the tableau, at a time
 _MOST_BASES = 3_000_000  # about 700 MB
 
@@ -64,6 +66,8 @@ class _Walk:
             np.concatenate([np.ones(self.columns), part.use[kind, choice]]),
             (rows, self.columns),
         ).tocsc()
+        # A small polytope can have very many bases, and then sparse slicing would be all the cost.
+        self.dense = self.matrix.toarray() if rows <= _FEW_ROWS else None
         self.code = mix(np.arange(self.columns))  # a set of columns is known by their codes' sum
         self.listed: set[int] = set()
 
@@ -134,14 +138,14 @@ class _Walk:
                         np.append(basis, columns[n]), np.append(values[:, n], steps[n])
                     )
             if len(seen) > _MOST_BASES:
-                raise OutOfTime
+                raise MemoryError
 
     def _pivots(
         self, basis: Ints, free: Bools, sides: Floats
     ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
         """Entering columns, the places they take, their values, and the basis's new values."""
-        factor = splu(self.matrix[:, basis])
-        value, pushed = factor.solve(sides).T[:, :, None]
+        solve = self._solver(basis)
+        value, pushed = solve(sides).T[:, :, None]
         value = np.where(value > ROOM, value, 0.0)
         outside = free.copy()
         outside[basis] = False
@@ -149,13 +153,20 @@ class _Walk:
         for first in range(0, len(entering), width):
             self.deadline.check()
             columns = entering[first : first + width]
-            fall = factor.solve(self.matrix[:, columns].toarray())
+            fall = solve(
+                self.matrix[:, columns].toarray() if self.dense is None else self.dense[:, columns]
+            )
             falls = (fall > _PIVOT) & free[basis, None]
             divisor = np.where(falls, fall, 1.0)
             steps = np.where(falls, value / divisor, np.inf).min(axis=0)
             values = value - steps * fall
             places = np.where(falls & (values <= ROOM), pushed / divisor, np.inf).argmin(axis=0)
             yield columns, places, steps, values
+
+    def _solver(self, basis: Ints) -> Callable[[Floats], Floats]:
+        if self.dense is None:
+            return splu(self.matrix[:, basis]).solve
+        return partial(np.matmul, np.linalg.inv(self.dense[:, basis]))
 
     def _shares(self, columns: Ints, values: Floats) -> Floats:
         point = np.zeros(self.columns)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,9 +20,12 @@ from ..equilibria.ranges import PROVED, End, SetRanges, overall
 from ..equilibria.score import score
 from ..equilibria.solver import DEFAULT_SOLVER
 from ..equilibria.spread import has_one_outcome, other_equilibria
+from ..equilibria.supply import lines_at_risk
 from ..equilibria.vertices import extremes
 from ..market import Menu, Slot
 from ..market.arrays import Floats, Ints, Sparse, inverse, owners, sparse
+from ..mechanisms.plan import Plan
+from ..mechanisms.welfare import welfare_plan
 from .outcome import Outcome
 
 # Each end of the range: its witness's name, its score, and the direction in which it lies.
@@ -81,6 +85,11 @@ class Census:
             census._sample(request, deadline)
         return census
 
+    @cached_property
+    def optimum(self) -> Plan:
+        """The plan behind the `welfare` mechanism."""
+        return welfare_plan(self.usual.slot)
+
     def value(self, end: str) -> float:
         """The furthest that a score has been seen to go."""
         return float(getattr(self.witnesses[end].score, ENDS[end][1]))
@@ -105,8 +114,11 @@ class Census:
         contest = Contest.of(self.catalogue)
         known = contest.shares(self.usual.equilibrium.drivers_per_h)
         lists = bool(request.sets) + bool(request.extremes)
-        for name, end in overall(contest, known, deadline.share(1 / 2 if lists else 1)).items():
-            self.bounds[name] = end.bound
+        self._start_from_optimum(contest)
+        wanted = [end for end in ENDS if self.bound(end) != self.value(end)]
+        ends = overall(contest, known, deadline.share(1 / 2 if lists else 1), wanted)
+        for name, end in ends.items():
+            self._tighten(name, end.bound)
             self.out_of_time |= end.out_of_time
             self._consider(contest, name, end)
         if request.extremes:
@@ -115,6 +127,18 @@ class Census:
             self.extremes, self.extremes_cut = first(filter(None, found), request.extremes)
         if request.sets:
             self._list_sets(contest, known, request.sets, deadline)
+
+    def _start_from_optimum(self, contest: Contest) -> None:
+        """No equilibrium beats the optimum without lines, and self-routing often attains it."""
+        slot, plan = contest.slot, self.optimum
+        if len(lines_at_risk(slot, slot.capacity_kw)):
+            plan = welfare_plan(slot.without_line_limits())
+        else:
+            self._tighten("overload_kwh_max", 0.0)
+        self._tighten("welfare_max", plan.design.bound * slot.hours)
+        found = self._judged(contest.flows(contest.following(plan.flow)))
+        if found.certificate.holds:
+            self._witness(self._scored(found))
 
     def _list_sets(self, contest: Contest, known: Floats, most: int, deadline: Deadline) -> None:
         found, self.sets_cut = first(patterns(contest, known, deadline.share(1 / 2)), most)
@@ -134,8 +158,11 @@ class Census:
         if self.sets_cut:
             return
         for name, (_, _, sign) in ENDS.items():
-            furthest = max(sign * listed.ends[name][1] for listed in self.sets)
-            self.bounds[name] = sign * min(furthest, sign * self.bounds[name])
+            self._tighten(name, sign * max(sign * listed.ends[name][1] for listed in self.sets))
+
+    def _tighten(self, end: str, bound: float) -> None:
+        sign = ENDS[end][2]
+        self.bounds[end] = sign * float(np.fmin(sign * bound, sign * self.bounds[end]))
 
     def _consider(self, contest: Contest, name: str, end: End) -> None:
         if end.share is not None and self._goes_further(name, end.value):
@@ -146,12 +173,15 @@ class Census:
 
     def _certified(self, flows: Sparse) -> Outcome | None:
         """The outcome of flows, if the independent check agrees that they are an equilibrium."""
-        nobody = np.zeros(len(self.usual.slot.types))
-        found = judge(self.catalogue, flows, nobody, DEFAULT_SOLVER.tolerance)
+        found = self._judged(flows)
         if not found.certificate.holds:
             self.uncertified += 1
             return None
         return self._witness(self._scored(found))
+
+    def _judged(self, flows: Sparse) -> Equilibrium:
+        nobody = np.zeros(len(self.usual.slot.types))
+        return judge(self.catalogue, flows, nobody, DEFAULT_SOLVER.tolerance)
 
     def _scored(self, found: Equilibrium) -> Outcome:
         slot, menu = self.usual.slot, self.usual.menu

@@ -16,7 +16,6 @@ from ..equilibria.equilibrium import FEASIBILITY
 from ..market import InputError, Scenario, Slot
 from ..market.arrays import Ints
 from ..mechanisms.registry import Named, Spec, resolve
-from ..mechanisms.welfare import welfare_plan
 from .census import ENDS, Census, Request
 from .enumeration_notes import finding, notes
 from .fingerprint import fingerprints
@@ -129,7 +128,7 @@ def enumerate_equilibria(
 def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterator[_Counted]:
     for slot in slots:
         deadline = Deadline.after(request.time_limit_s)
-        menu, optimum = mechanism(slot), welfare_plan(slot.sorted_by_name()).design
+        menu = mechanism(slot)
         census = Census.of(slot, menu, request, deadline)
         usual = "first_come" if slot.waiting == "capacity" else "default"
         witnesses = {ENDS[end][0]: found for end, found in census.witnesses.items()}
@@ -147,7 +146,7 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
             "anyone_charged": any(found.score.served > 0 for found in witnesses.values()),
             "best_overload_kwh": best.overload_kwh,
             "best_overfills": bool((best.load_kw > census.usual.slot.deliverable_kw).any()),
-            "optimum_proved": optimum.status == "optimal",
+            "optimum_proved": census.optimum.design.status == "optimal",
             "menu_out_of_time": bool(menu.design and menu.design.status == "time_limit"),
         }
         flows = [
@@ -160,7 +159,7 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
             "witnesses": [({}, _equilibrium_columns(slot, witnesses))],
             "flows": flows,
         }
-        yield _Counted(_range_row(census, optimum.planned * slot.hours), remarks, detail)
+        yield _Counted(_range_row(census), remarks, detail)
 
 
 def _rank(census: Census, found: Outcome) -> float:
@@ -168,7 +167,8 @@ def _rank(census: Census, found: Outcome) -> float:
     return -round(found.score.welfare / census.size("welfare_max"), 9)
 
 
-def _range_row(census: Census, optimum: float) -> dict[str, object]:
+def _range_row(census: Census) -> dict[str, object]:
+    optimum = census.optimum.design.planned * census.usual.slot.hours
     worst, best = census.value("welfare_min"), census.value("welfare_max")
     rationed = census.usual.slot.waiting == "capacity"
     first_come = census.usual.score.welfare if rationed else np.nan

@@ -49,8 +49,9 @@ def notes(
         yield f"The design of the menu ran out of time{_where(known, late)}; raise the time limit."
     if (failed := known["uncertified"] > 0).any():
         yield (
-            f"{known['uncertified'].sum():,} candidates failed the certificate and are left out"
-            f"{_where(known, failed)}. Check for values that are many orders of magnitude apart."
+            f"{_counted(known['uncertified'].sum(), 'point', 'points')} failed the certificate"
+            f"{_where(known, failed)} and had to be left out. Check for values that are many "
+            "orders of magnitude apart."
         )
 
 
@@ -77,8 +78,9 @@ def _lists(known: pd.DataFrame, request: Request) -> Iterator[str]:
 def _cuts(known: pd.DataFrame, name: str, most: int) -> Iterator[str]:
     if (cut := known[f"{name}_cut"] == "length").any():
         yield f"The list of {name} is cut at {most:,}{_where(known, cut)}; raise --{name} for more."
-    if (cut := known[f"{name}_cut"] == "time").any():
-        yield f"The list of {name} is cut short by the time limit{_where(known, cut)}."
+    for limit in ("time", "memory"):
+        if (cut := known[f"{name}_cut"] == limit).any():
+            yield f"The list of {name} is cut short by the {limit} limit{_where(known, cut)}."
 
 
 def _unproved(known: pd.DataFrame, sets: pd.DataFrame, request: Request) -> Iterator[str]:
@@ -92,10 +94,8 @@ def _unproved(known: pd.DataFrame, sets: pd.DataFrame, request: Request) -> Iter
         )
     if loose.any():
         worst, best, overload = (amount(known[f"{end}_bound"].sum()) for end in ENDS)
-        yield (
-            f"Proved: no equilibrium has welfare below {worst} or above {best}, or overloads the "
-            f"feeder by more than {overload} kWh."
-        )
+        also = f", or an overload above {overload} kWh" if overload != "0" else ""
+        yield f"Proved: no equilibrium has welfare below {worst} or above {best}{also}."
     if unproved := int((~sets["complete"]).sum()):
         yield f"For {_counted(unproved, 'set', 'sets')} some ranges are only bounded; see `sets`."
 
