@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import chargemenu as cm
-from chargemenu.mechanisms import delay, interior
+from chargemenu.mechanisms import delay, interior_system
 from tests import oracles
 from tests.scenarios import random_scenario, typed
 
@@ -105,7 +105,7 @@ def test_the_derivatives_of_the_delay_cost(waiting):
 def test_sparse_algebra_gives_the_same_plan_as_dense(waiting, monkeypatch):
     slot = cm.city(40, 4, waiting=waiting).slot(0)
     dense = played(slot, cm.welfare(slot)).welfare
-    monkeypatch.setattr(interior, "_DENSE_UP_TO", 0)
+    monkeypatch.setattr(interior_system, "_DENSE_UP_TO", 0)
     assert played(slot, cm.welfare(slot)).welfare == pytest.approx(dense, rel=1e-9)
 
 
