@@ -17,10 +17,12 @@ from ..market.arrays import (
     Sparse,
     entries,
     inverse,
+    max_by,
     min_by,
     spans,
     starts,
     sum_by,
+    times,
 )
 from .choice import Offers
 from .conduct import STRATEGIC, Conduct
@@ -42,25 +44,28 @@ class Catalogue:
         self.slot, self.menu, self.conduct = slot, menu, conduct
         reach = slot.reach
         self._station = menu.routing.indices.astype(np.int64)
-        self._traits = [
-            values
-            for dimension, values in (
-                ("value_of_time", slot.value_of_time),
-                ("energy", slot.energy_kwh),
-                ("route", reach.route.astype(np.float64)),
-            )
-            if dimension not in conduct.dimensions
-        ]
-
         codes = mix(np.arange(len(slot.stations)))
         example, self._holder = group(mix_rows(reach.start, codes[reach.station]))
-        self._holders = sets_of(reach.start, reach.station, example, len(slot.stations))
+        holders = sets_of(reach.start, reach.station, example, len(slot.stations))
+        self._kind = _kinds(slot, conduct)
 
-        meant = menu.meant_for
-        lottery = mix_rows(menu.routing.indptr, mix(self._station, menu.routing.data))
-        asks = [np.where(meant >= 0, trait[meant], 0.0) for trait in self._traits]
-        route = np.where(meant >= 0, 0 if conduct.any_reachable else self._holder[meant], -1)
-        self._example, self.family = group(mix(lottery, menu.per_kwh, route, *asks))
+        # A need is the stations that a buyer's route must hold, and whether its kind matters.
+        meant, legs = menu.meant_for, menu.routing.indptr
+        asks, by_route = meant >= 0, (meant >= 0) & (not conduct.any_reachable)
+        lottery_stations = mix_rows(legs, codes[self._station])
+        needed = np.where(by_route, mix(self._holder[meant]), lottery_stations)
+        example, need = group(mix(needed, asks.astype(np.int64)))
+        self._asks = asks[example]
+        self._meets = containing(holders, self._needs(example, by_route[example], holders))
+
+        # Families are numbered in order of their audience, which is a need and a kind.
+        self._audience = self._audience_of(need, meant)
+        lottery = mix_rows(legs, mix(self._station, menu.routing.data))
+        example, family = group(mix(lottery, menu.per_kwh, self._audience))
+        order = np.argsort(self._audience[example], kind="stable")
+        self.family, self._need = inverse(order)[family], need
+        self._audiences, families = np.unique(self._audience[example], return_counts=True)
+        self._first_family = starts(families)
 
         # Members are sorted by max_kwh, so those that fit a type are a tail of their family.
         self._sizes, size = np.unique(menu.max_kwh, return_inverse=True)
@@ -68,7 +73,6 @@ class Catalogue:
         self._members = np.argsort(place, kind="stable")
         self._places = place[self._members]
         self._family_end = starts(np.bincount(self.family))[1:]
-        self._may_claim = containing(self._holders, self._needs())
 
     def repriced(self, fee: Floats) -> Catalogue:
         """The catalogue of the same menu with other fees, which is quicker than a new one."""
@@ -104,15 +108,18 @@ class Catalogue:
 
     def may_buy(self, type: Ints, option: Ints) -> Bools:
         """Whether a strategic driver of each type may buy each option."""
-        slot, menu, meant = self.slot, self.menu, self.menu.meant_for[option]
-        allowed: Bools = slot.energy_kwh[type] <= menu.max_kwh[option]
+        need = self._need[option]
+        allowed: Bools = self.slot.energy_kwh[type] <= self.menu.max_kwh[option]
+        allowed &= self._audience_of(need, type) == self._audience[option]
         if len(type):
-            allowed &= self._may_claim[self._holder[type], self.family[option]] > 0
-        return allowed & self._same_traits(type, meant)
+            allowed &= self._meets[self._holder[type], need] > 0
+        return allowed
 
     def batches(self) -> Iterator[Ints]:
         """All types, in runs short enough that their shortlist takes little memory."""
-        claims = np.cumsum(np.diff(self._may_claim.indptr)[self._holder] + 1)
+        families = np.diff(self._first_family).astype(np.float64)
+        most = max_by(self._audiences // len(self._kind), families, len(self._asks))
+        claims = np.cumsum(times(self._meets, most)[self._holder] + 1)
         cuts = np.flatnonzero(np.diff(claims // _CLAIMS_PER_BATCH)) + 1
         yield from np.split(np.arange(len(claims)), cuts)
 
@@ -160,37 +167,39 @@ class Catalogue:
         best[own.type] = np.minimum(best[own.type], own.cost_with(self.slot, option_wait_h))
         return best
 
-    def _needs(self) -> Sparse:
-        """(families, stations): what a driver's route must hold."""
-        menu, example = self.menu, self._example
-        needs = sets_of(menu.routing.indptr, self._station, example, len(self.slot.stations))
-        meant = menu.meant_for[example]
-        if self.conduct.any_reachable or (meant < 0).all():
-            return needs
-        routes = self._holders[self._holder[meant]]
-        routes.data *= np.repeat(meant >= 0, np.diff(routes.indptr))
-        needs = needs + routes
-        needs.data[:] = 1
+    def _needs(self, options: Ints, by_route: Bools, holders: Sparse) -> Sparse:
+        """(options, stations): the route of the type meant, or else the lottery's stations."""
+        routing = self.menu.routing
+        needs = sets_of(routing.indptr, self._station, options, routing.shape[1])
+        if by_route.any():
+            routes = holders[self._holder[self.menu.meant_for[options]]]
+            routes.data *= np.repeat(by_route, np.diff(routes.indptr))
+            needs = needs + routes
+            needs.data[:] = 1
         return needs
+
+    def _audience_of(self, need: Ints, type: Ints) -> Ints:
+        audience: Ints = need * len(self._kind) + self._kind[type] * self._asks[need]
+        return audience
 
     def _claims(self, types: Ints) -> tuple[Ints, Ints, Ints]:
         """For each family that a type may claim: the type, and the span of members that fit."""
-        start = self._may_claim.indptr
+        start = self._meets.indptr
         self._refuse_beyond_memory(int(np.diff(start)[self._holder[types]].sum()))
         which, entry = entries(start, self._holder[types])
-        type, family = types[which], self._may_claim.indices[entry].astype(np.int64)
+        wanted = self._audience_of(self._meets.indices[entry].astype(np.int64), types[which])
+        audience = np.minimum(np.searchsorted(self._audiences, wanted), len(self._audiences) - 1)
+        first = self._first_family[audience]
+        stop = np.where(
+            self._audiences[audience] == wanted, self._first_family[audience + 1], first
+        )
+        self._refuse_beyond_memory(int((stop - first).sum()))
+        claim, family = spans(first, stop)
+        which = which[claim]
         size = np.searchsorted(self._sizes, self.slot.energy_kwh[types])[which]
         first = np.searchsorted(self._places, family * (len(self._sizes) + 1) + size)
         fits = first < self._family_end[family]
-        if self._traits:
-            fits &= self._same_traits(type, self.menu.meant_for[self._example][family])
-        return type[fits], first[fits], self._family_end[family[fits]]
-
-    def _same_traits(self, type: Ints, meant: Ints) -> Bools:
-        same = np.ones(len(type), dtype=bool)
-        for trait in self._traits:
-            same &= (meant < 0) | (trait[type] == trait[meant])
-        return same
+        return types[which[fits]], first[fits], self._family_end[family[fits]]
 
     def _refuse_beyond_memory(self, offers: int) -> None:
         if offers > _MOST_OFFERS:
@@ -199,3 +208,14 @@ class Catalogue:
                 f"weigh, and the limit is {_MOST_OFFERS:,}. Merge similar types, or give them "
                 "shorter routes."
             )
+
+
+def _kinds(slot: Slot, conduct: Conduct) -> Ints:
+    """(types,): a number shared by the types that agree in all that cannot be misreported."""
+    traits = {
+        "value_of_time": slot.value_of_time,
+        "energy": slot.energy_kwh,
+        "route": slot.reach.route.astype(np.float64),
+    }
+    fixed = [values for name, values in traits.items() if name not in conduct.dimensions]
+    return group(mix(*fixed))[1] if fixed else np.zeros(len(slot.types), dtype=np.int64)

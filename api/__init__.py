@@ -38,6 +38,8 @@ from chargemenu.mechanisms.trusting import trusting
 from chargemenu.mechanisms.welfare import welfare
 from chargemenu.studies.audit import audit
 from chargemenu.studies.compare import compare
+from chargemenu.studies.enumeration import enumerate_equilibria
+from chargemenu.studies.frontier import frontier
 from chargemenu.studies.misreport import misreport
 from chargemenu.studies.simulate import simulate
 from chargemenu.studies.workers import Workers
@@ -78,9 +80,11 @@ __all__ = [
     "city",
     "compare",
     "designed_on",
+    "enumerate_equilibria",
     "figures",
     "flat",
     "from_frames",
+    "frontier",
     "import_feeder",
     "import_prices",
     "import_roads",

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import cast
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from ..market import InputError, Menu, Slot
-from ..market.arrays import Floats, Sparse, owners, sum_by
+from ..market.arrays import Floats, Sparse, as_sparse, owners, sum_by
 from ..market.waiting import wait_h
 
 
 def as_flows(slot: Slot, menu: Menu, drivers_per_h: ArrayLike | Sparse) -> Sparse:
     """Anyone's flows of (types, options), dense or sparse, in the form that the solvers use."""
-    flows = cast("Sparse", csr_array(drivers_per_h)).astype(np.float64, copy=False)
+    flows = as_sparse(drivers_per_h)
     if flows.shape != (shape := (len(slot.types), len(menu))):
         raise InputError(f"Flows must be (types, options), here {shape}, and not {flows.shape}.")
     return flows

@@ -6,8 +6,8 @@ Ragged rows are stored as in a CSR matrix: row `i` holds entries `start[i]` to `
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, issparse
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -77,6 +77,12 @@ def inverse(order: Ints) -> Ints:
 def sparse(row: Ints, column: Ints, value: Floats, shape: tuple[int, int]) -> Sparse:
     """A matrix from its entries; those in the same place add up."""
     return csr_array((value, (row, column)), shape=shape)
+
+
+def as_sparse(matrix: ArrayLike | Sparse) -> Sparse:
+    """A user's matrix, dense or sparse; it may share the user's data."""
+    given = matrix if issparse(matrix) else np.atleast_2d(np.asarray(matrix, np.float64))
+    return cast("Sparse", csr_array(given)).astype(np.float64, copy=False)
 
 
 def from_rows(

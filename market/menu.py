@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, issparse
 
-from .arrays import Bools, Floats, Ints, Names, Sparse, from_rows, owners, sum_by, times
+from .arrays import Bools, Floats, Ints, Names, Sparse, as_sparse, from_rows, owners, sum_by, times
 from .errors import InputError
 from .slot import Slot
 
@@ -75,8 +74,7 @@ class Menu:
 
         `meant_for` holds positions in `slot.types`.
         """
-        given = routing if issparse(routing) else np.atleast_2d(np.asarray(routing, np.float64))
-        lotteries = cast("Sparse", csr_array(given)).astype(np.float64)
+        lotteries = as_sparse(routing).copy()
         lotteries.sum_duplicates()
         lotteries.eliminate_zeros()
         options = lotteries.shape[0]

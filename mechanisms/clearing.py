@@ -30,7 +30,7 @@ def clearing_prices(slot: Slot) -> tuple[Floats, float]:
         rise = _clear(logit, score)
         price += rise * temperature
         close = logit.behind(logit.after(score, rise)) > -_TOO_CLOSE
-        if close.sum() - len(logit.mass) <= 4 * len(price):
+        if close.sum() - len(logit.mass) <= 10 * len(price):
             break
     per_kwh = exchange.units.per_kwh
     return price[:stations] * per_kwh, _TOO_CLOSE * temperature * per_kwh
@@ -40,7 +40,7 @@ def _clear(everyone: Logit, first_score: Floats) -> Floats:
     """The rise in prices, in temperatures, at which the total use of each resource is zero."""
     rise, near = np.zeros(everyone.use.shape[1]), first_score > -_FROZEN
     scale = everyone.mass.sum() / len(rise)
-    precision = min(scale / 100, float(np.median(everyone.mass)) / 4)
+    precision = min(scale / 100, float(np.median(everyone.mass)))
     for _ in range(_MOST_STEPS):
         logit, _, moves, decided = everyone.undecided(near)
         fixed, score = everyone.total(decided.astype(np.float64)), first_score[moves]

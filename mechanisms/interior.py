@@ -50,7 +50,9 @@ class Interior:
         self.sum_units = typical * exchange.units.kw
         column = np.arange(3)[:, None] * stations + slot.reach.station[exchange.pairs]
         shape = len(self.group), 3 * stations
-        adds = sparse(np.tile(exchange.visits, 3), column.ravel(), (per_kwh / typical).ravel(), shape)
+        adds = sparse(
+            np.tile(exchange.visits, 3), column.ravel(), (per_kwh / typical).ravel(), shape
+        )
         self.totals = Totals(logit, csr_array(hstack([logit.use, adds])))
 
         self.mass = self.totals.mass
@@ -131,7 +133,9 @@ class Interior:
         units = self.sum_units * self.sum_units.T / self.exchange.units.per_h
         exact = delay.hessian(self.slot, sums) * units
         # A share's answer to prices is capped, or round-off would swamp the rest of the system.
-        stiffness = regret / share + 1e-10 * self.typical_gain + 1e-11 * abs(exact).max() * self.mass
+        stiffness = (
+            regret / share + 1e-10 * self.typical_gain + 1e-11 * abs(exact).max() * self.mass
+        )
         pull, slack = net + barrier / share, 1e-10 / self.typical_gain
         system = System(self.totals, 1 / stiffness, pull, excess)
         if bold:
@@ -188,9 +192,10 @@ class Interior:
 
 
 def _convex(curvature: Floats, sums: Floats) -> Floats:
-    """Each station's curvature with no negative eigenvalue, taken in relative changes of its sums."""
+    """Each station's curvature, in relative changes of its sums, less its negative part."""
     size = np.where(sums > 0, sums, 1.0).T
     scale = size[:, :, None] * size[:, None, :]
     values, vectors = np.linalg.eigh(curvature * scale)
     convex: Floats = np.einsum("qik,qk,qjk->qij", vectors, np.maximum(values, 0), vectors)
-    return convex / scale
+    convex /= scale
+    return convex

@@ -20,7 +20,7 @@ from .welfare_bound import welfare_bound
 from .welfare_lp import capacity_plan
 
 _ROUGH, _EXACT = 1e-7, 1e-17  # barriers
-_MOST_STARTS, _STARTS_WITHOUT_NEWS = 40, 10
+_MOST_STARTS, _STARTS_WITHOUT_GAIN = 40, 10
 _PAIRS_IN_ALL_STARTS = 100_000
 
 
@@ -49,7 +49,7 @@ def stationary_flow(slot: Slot) -> Floats:
 
 def _search(problem: Interior, best: Point) -> Point:
     slot, rng = problem.slot, np.random.default_rng(0)
-    found, stale = [problem.welfare(best)], 0
+    found, stale = [problem.welfare(best)], 0.0
     # Sorting can gain no more than waiting costs, so a larger barrier would smooth it away.
     sums = delay.sums(slot, problem.flow(best))
     per_kwh = delay.delay_cost(slot, sums) / (sums[0].sum() or 1.0)
@@ -61,17 +61,18 @@ def _search(problem: Interior, best: Point) -> Point:
         bias = _sorting(slot, rng) * stakes
         point = problem.follow(problem.follow(problem.start(), leaning, bias), rough)
         welfare = problem.welfare(point)
+        # Meeting a known optimum again is better evidence of having seen them all than a new one.
+        stale += 1 if min(abs(welfare - other) for other in found) <= noise else 0.5
         if welfare > max(found) + noise / 10:
-            best = point
-        stale = 0 if min(abs(welfare - other) for other in found) > noise else stale + 1
+            best, stale = point, 0
         found.append(welfare)
-        if stale >= _STARTS_WITHOUT_NEWS:
+        if stale >= _STARTS_WITHOUT_GAIN:
             break
     return best
 
 
 def _sorting(slot: Slot, rng: np.random.Generator) -> Floats:
-    """(pairs,): a bonus of about 1 per kWh that draws the hurried and the patient to different stations.
+    """(pairs,): a bonus near 1 that draws the hurried and the patient to different stations.
 
     Under `queue` it sorts by energy too, since short charges wait less among their own kind.
     """

@@ -48,9 +48,10 @@ class Outcome:
     @property
     def status(self) -> str:
         """Why there is no equilibrium; or else how good the design is, or just `converged`."""
-        if self.equilibrium.status is Status.CONVERGED and self.menu.design and self.as_planned:
-            return self.menu.design.status
-        return self.equilibrium.status.name.lower()
+        design = self.menu.design
+        if self.equilibrium.status is not Status.CONVERGED or design is None:
+            return self.equilibrium.status.name.lower()
+        return design.status if self.as_planned or design.status == "time_limit" else "converged"
 
     @property
     def as_planned(self) -> bool:

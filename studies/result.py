@@ -39,9 +39,9 @@ class Result:
         return next(iter(self.tables.values()))
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self.finding, shown(self.headline).to_string(index=False, max_rows=30), *self.notes]
-        )
+        table = shown(self.headline)
+        rows = [] if table.empty else [table.to_string(index=False, max_rows=30)]
+        return "\n".join([self.finding, *rows, *self.notes])
 
     def _repr_html_(self) -> str:
         # Notebooks would typeset text between dollar signs, which users' names may hold.

@@ -97,7 +97,9 @@ def test_twin_stations_converge_from_a_one_sided_start(method):
 @pytest.mark.parametrize("damping", [1.0, 0.1])
 def test_best_responses_at_a_fixed_step_are_reported_as_cycling(damping):
     slot = twin_curves(1.0).slot(0)
-    found = cm.solve(slot, cm.self_routing(slot), solver=cm.Solver(method="damped", damping=damping))
+    found = cm.solve(
+        slot, cm.self_routing(slot), solver=cm.Solver(method="damped", damping=damping)
+    )
     assert found.status is cm.Status.CYCLING
     assert not found.certificate.holds
 
