@@ -19,6 +19,7 @@ from .sides import Sides
 from .supply import grid_draw
 
 PROVED = 1e-7  # a bound this close, as a share of the value or of its unit, is met
+_ROUND_OFF = 1e-9  # payments and energy costs that cancel should show as a profit of 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class End:
         if best.share is None:
             return cls(None, np.nan, best.bound * unit, best.out_of_time)
         proved = best.bound <= best.value + PROVED * max(abs(best.value), 1.0)
-        value, bound = best.value * unit + 0.0, best.bound * unit + 0.0
+        value, bound = best.value * unit * (abs(best.value) > _ROUND_OFF) + 0.0, best.bound * unit
         return cls(best.share, value, value if proved else bound, best.out_of_time)
 
 

@@ -16,6 +16,7 @@ from ..equilibria.equilibrium import FEASIBILITY
 from ..market import InputError, Scenario, Slot
 from ..market.arrays import Ints
 from ..mechanisms.registry import Named, Spec, resolve
+from ..mechanisms.welfare import welfare
 from .census import ENDS, Census, Request
 from .enumeration_notes import finding, notes
 from .fingerprint import fingerprints
@@ -130,6 +131,8 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
         deadline = Deadline.after(request.time_limit_s)
         menu = mechanism(slot)
         census = Census.of(slot, menu, request, deadline)
+        # Under queues the optimum takes a long search, which designing `welfare` has just made.
+        optimum = (mechanism.design is welfare and menu.design) or census.optimum.design
         usual = "first_come" if slot.waiting == "capacity" else "default"
         witnesses = {ENDS[end][0]: found for end, found in census.witnesses.items()}
         witnesses[usual] = census.usual
@@ -146,7 +149,7 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
             "anyone_charged": any(found.score.served > 0 for found in witnesses.values()),
             "best_overload_kwh": best.overload_kwh,
             "best_overfills": bool((best.load_kw > census.usual.slot.deliverable_kw).any()),
-            "optimum_proved": census.optimum.design.status == "optimal",
+            "optimum_proved": optimum.status == "optimal",
             "menu_out_of_time": bool(menu.design and menu.design.status == "time_limit"),
         }
         flows = [
@@ -159,7 +162,7 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
             "witnesses": [({}, _equilibrium_columns(slot, witnesses))],
             "flows": flows,
         }
-        yield _Counted(_range_row(census), remarks, detail)
+        yield _Counted(_range_row(census, optimum.planned * slot.hours), remarks, detail)
 
 
 def _rank(census: Census, found: Outcome) -> float:
@@ -167,8 +170,7 @@ def _rank(census: Census, found: Outcome) -> float:
     return -round(found.score.welfare / census.size("welfare_max"), 9)
 
 
-def _range_row(census: Census) -> dict[str, object]:
-    optimum = census.optimum.design.planned * census.usual.slot.hours
+def _range_row(census: Census, optimum: float) -> dict[str, object]:
     worst, best = census.value("welfare_min"), census.value("welfare_max")
     rationed = census.usual.slot.waiting == "capacity"
     first_come = census.usual.score.welfare if rationed else np.nan

@@ -9,8 +9,18 @@ import pytest
 from scipy.sparse import csr_array
 
 import chargemenu as cm
+from chargemenu.agents.catalogue import Catalogue
+from chargemenu.equilibria.contest import Contest
+from chargemenu.equilibria.priority import by_priority
 from tests.brute_force import BruteForce, distinct
-from tests.scenarios import case, expected, from_frames_quietly, random_frames, typed
+from tests.scenarios import (
+    case,
+    expected,
+    from_frames_quietly,
+    random_frames,
+    random_scenario,
+    typed,
+)
 
 ENDS = ["welfare_min", "welfare_max", "overload_kwh_max"]
 SCORES = {
@@ -294,9 +304,9 @@ def test_bounds_hold_wherever_the_time_runs_out(checks, monkeypatch):
     assert_listed_equilibria_hold(result, city.slot(0), cm.self_routing(city.slot(0)))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_results_ignore_row_order_and_the_unit_of_money(seed):
-    frames = random_frames(seed, types=5, stations=4)
+@pytest.mark.parametrize(("seed", "waiting"), [*enumerate(["capacity"] * 6 + ["queue", "curve"])])
+def test_results_ignore_row_order_and_the_unit_of_money(seed, waiting):
+    frames = random_frames(seed, types=5, stations=4, waiting=waiting)
     other = {
         name: table.sample(frac=1, random_state=seed) if isinstance(table, pd.DataFrame) else table
         for name, table in frames.items()
@@ -306,12 +316,36 @@ def test_results_ignore_row_order_and_the_unit_of_money(seed):
     if "amenity" in other.get("routes", ()):
         other["routes"]["amenity"] *= 1e4
     one, two = (
-        cm.enumerate_equilibria(from_frames_quietly(f), extremes=8) for f in (frames, other)
+        cm.enumerate_equilibria(from_frames_quietly(f), extremes=8, starts=2)
+        for f in (frames, other)
     )
     pd.testing.assert_frame_equal(one.flows, two.flows)
     assert list(map(names, one.sets.full_stations)) == list(map(names, two.sets.full_stations))
     np.testing.assert_allclose(one.sets.welfare_min * 1e4, two.sets.welfare_min, atol=1e-3)
     np.testing.assert_allclose(one.extremes.welfare * 1e4, two.extremes.welfare, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_priorities_give_an_equilibrium(seed):
+    slot = (random_scenario(seed) if seed % 2 else cm.city(300, 12, seed=seed)).slot(0)
+    menu = cm.self_routing(slot)
+    contest = Contest.of(Catalogue(slot, menu))
+    share = by_priority(contest, np.random.default_rng(seed).random(len(contest)))
+    assert cm.certify(slot, menu, contest.flows(share)).holds
+
+
+def test_drivers_who_must_charge_lose_no_extreme():
+    stations = [("a", 0.1, 0.1, 100), ("b", 0.2, 0.13, 130), ("c", 0.5, 0.1, 900)]
+    modest, huge = (
+        cm.enumerate_equilibria(
+            typed(stations, [("x", 10, 30, r, 4.1), ("y", 30, 47, r, 3.3), ("z", 20, 21, 30, 2.7)])
+        )
+        for r in (100, 1e9)
+    )
+    assert huge.range.extremes_complete[0]
+    np.testing.assert_allclose(
+        np.sort(huge.extremes.travel_cost), np.sort(modest.extremes.travel_cost)
+    )
 
 
 def test_totals_scale_with_the_length_of_the_slot():
