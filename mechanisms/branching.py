@@ -15,13 +15,14 @@ def branch_and_bound(
     *,
     keep: Callable[[Relaxed], object],
     meets: Callable[[float], bool],
-    gap: float,
+    gap: float | None,
     deadlines: tuple[float, float],
     most_nodes: float = np.inf,
 ) -> float:
     """Hand evenly admitted points to `keep` until it `meets` the bound, which is returned.
 
-    The search stops at the first deadline, and evening out its last point at the second.
+    The search stops at the first deadline, and evening out its last point at the second. It
+    seeks whole numbers to within the relative `gap`; without one, it only rounds.
     """
     number, (stop, last) = count(), deadlines
     root: Shares = {}
@@ -29,8 +30,15 @@ def branch_and_bound(
     while nodes and not meets(-nodes[0][0]) and monotonic() < stop and most_nodes > 0:
         most_nodes -= 1
         inherited, _, shares = heapq.heappop(nodes)
-        relaxed, bound = program.relax(shares, stop, gap)
+        relaxed, bound = program.relax(shares, stop)
         bound, children = min(bound, -inherited), []
+        if relaxed is not None and not relaxed.whole_numbers and not meets(bound):
+            if (rounded := program.dive(relaxed, last)) is not None:
+                keep(rounded)
+            relaxed = None
+            if gap is not None and not meets(bound) and monotonic() < stop:
+                relaxed, tighter = program.search(stop, gap, rounded)
+                bound = min(bound, tighter)
         if relaxed is not None:
             for share in (relaxed.share, relaxed.sure_share):
                 if not meets(bound) and (even := program.fix(relaxed, share, last)) is not None:

@@ -65,5 +65,5 @@ def _clear(everyone: Logit, first_score: Floats) -> Floats:
         now = everyone.behind(everyone.after(first_score, rise))
         if abs(excess).max() <= precision and not (now[~near] > -_TOO_CLOSE).any():
             break
-        near = now > -_FROZEN
+        near |= now > -_FROZEN
     return rise

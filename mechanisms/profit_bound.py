@@ -18,7 +18,7 @@ from .lies import Lies
 from .profit_program import ProfitProgram
 
 _LOADS = 1 - np.geomspace(0.95, 0.005, 24)  # shares of capacity at which tangents are taken
-_MILP_UP_TO = 40  # types; beyond that the linear relaxation alone gives the bound
+FEW_TYPES = 40  # beyond that, congested programs are only relaxed and rounded, never searched
 
 
 def profit_bound(best: Incumbent, most_rents: float) -> tuple[float, Floats | None]:
@@ -49,8 +49,11 @@ def profit_bound(best: Incumbent, most_rents: float) -> tuple[float, Floats | No
     program.add(total.repeat(len(flow)), waiting, flow)
     program.add(total.repeat(len(slot.stations)), _least_delay(slot, profit), -1.0)
     profit.begin(lies.likeliest(slot))
-    gap = 1e-7 if len(flow) <= _MILP_UP_TO else None
-    relaxed, bound = profit.relax({}, best.deadline - best.time_limit_s / 2, gap)
+    deadline = best.deadline - best.time_limit_s / 2
+    relaxed, bound = profit.relax({}, deadline)
+    if relaxed is not None and not relaxed.whole_numbers and len(flow) <= FEW_TYPES:
+        relaxed, tighter = profit.search(deadline, 1e-7)
+        bound = min(bound, tighter)
     return bound + float(subsidy), None if relaxed is None else relaxed.flow
 
 

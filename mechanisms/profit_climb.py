@@ -12,7 +12,7 @@ from . import delay
 from .branching import branch_and_bound
 from .incumbent import Incumbent
 from .lies import Lies
-from .profit_bound import profit_bound
+from .profit_bound import FEW_TYPES, profit_bound
 from .profit_program import ProfitProgram, Relaxed
 from .welfare_search import congested_plan, stationary_flow
 
@@ -69,7 +69,7 @@ def _best_flows(program: ProfitProgram, deadline: float) -> Floats | None:
         program,
         keep=found.append,
         meets=lambda bound: any(bound - point.value <= _GAP * abs(point.value) for point in found),
-        gap=_GAP / 2,
+        gap=_GAP / 2 if len(program.slot.types) <= FEW_TYPES else None,
         deadlines=(deadline, deadline),
         most_nodes=_NODES_PER_STEP,
     )

@@ -96,22 +96,49 @@ class ProfitProgram:
         spreads = (best - min_by(type, worth, types)).sum()
         self.most_rent = np.minimum(self.most_rent, np.minimum(steps, best - worth.min() + spreads))
 
-    def relax(
-        self, shares: Shares, deadline: float, gap: float | None
-    ) -> tuple[Relaxed | None, float]:
-        """The best point found with admitted shares in these ranges, and a bound on any.
-
-        The search stops within a relative `gap`. Without one, types may be served fractionally.
-        """
+    def relax(self, shares: Shares, deadline: float) -> tuple[Relaxed | None, float]:
+        """The best point with fractional types and admitted shares in these ranges; its bound."""
         self._restrict(shares)
         self.program.set_bounds(self._binary, 0.0, 1.0)
-        relaxed, bound = self._solve(deadline, 0.0)
-        if relaxed is None or relaxed.whole_numbers or gap is None:
-            return relaxed, bound
+        return self._solve(deadline)
+
+    def search(
+        self, deadline: float, gap: float, start: Relaxed | None = None
+    ) -> tuple[Relaxed | None, float]:
+        """The best point found with whole numbers, in the last ranges, and a bound on any."""
+        self.program.set_bounds(self._binary, 0.0, 1.0)
         self.program.set_integer(self._binary)
-        relaxed, tighter = self._solve(deadline, gap)
+        found = self._solve(deadline, gap, None if start is None else start.solution.x)
         self.program.set_integer(self._binary, False)
-        return relaxed, min(bound, tighter)
+        return found
+
+    def dive(self, relaxed: Relaxed, deadline: float) -> Relaxed | None:
+        """A point that a menu can yield, by rounding the clearest of the unsound types in turn.
+
+        It takes a few warm LPs, and from a few hundred types on it beats a minute of search.
+        """
+        least, most = np.zeros(len(self.rent)), np.ones(len(self.rent))
+        point: Relaxed | None = relaxed
+        while point is not None:
+            x, share = point.solution.x, point.share
+            unsound = (x[self._whole] < 1 - _VIOLATED) & (x[self.rent] > _VIOLATED)
+            unsound |= (x[self._offered] < 1 - _VIOLATED) & (share > 0)
+            unsound |= point.uneven > _VIOLATED * self.slot.arrivals_per_h
+            open_types = np.flatnonzero(unsound & (least < most))
+            if not len(open_types):
+                break
+            by_share = open_types[np.argsort(share[open_types], kind="stable")]
+            quarter = max(len(by_share) // 4, 1)
+            low, high = by_share[:quarter], by_share[-quarter:]
+            most[low[share[low] < 0.5]] = 0
+            raised = least.copy()
+            raised[high[share[high] >= 0.5]] = 1
+            if (point := self._solve_within(raised, most, deadline)) is not None:
+                least = raised
+            else:
+                most[low] = 0
+                point = self._solve_within(least, most, deadline)
+        return point
 
     def fix(self, relaxed: Relaxed, share: Floats, deadline: float) -> Relaxed | None:
         """The best point that serves the same types, with exactly these shares."""
@@ -120,12 +147,19 @@ class ProfitProgram:
         partly = np.flatnonzero(offered & ~whole).tolist()
         self._restrict({type: (share[type], share[type]) for type in partly})
         self.program.set_bounds(self._binary, chosen, chosen)
-        return self._solve(deadline, 0.0)[0]
+        return self._solve(deadline)[0]
 
-    def _solve(self, deadline: float, gap: float) -> tuple[Relaxed | None, float]:
+    def _solve_within(self, least: Floats, most: Floats, deadline: float) -> Relaxed | None:
+        self.program.set_bounds(self._binary, np.tile(least, 2), np.tile(most, 2))
+        return self._solve(deadline)[0]
+
+    def _solve(
+        self, deadline: float, gap: float = 0.0, start: Floats | None = None
+    ) -> tuple[Relaxed | None, float]:
         bound = np.inf
         while True:
-            solution = self.program.maximise(time_limit_s=deadline - monotonic(), gap=gap)
+            left_s = deadline - monotonic()
+            solution = self.program.maximise(time_limit_s=left_s, gap=gap, start=start)
             bound = min(bound, solution.bound * self.units.per_h)
             if not len(solution.x):
                 return None, bound
