@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 
 from ..agents.grouping import mix
 from ..market.arrays import Bools, Floats, Ints, sparse, times
-from .contest import OPEN, ROOM, Contest, Pattern
+from .contest import OPEN, REACHED, ROOM, UNDECIDED, Contest, Pattern
 from .deadline import Deadline, product
 from .patterns import patterns_of_part
 from .polytope import Polytope
@@ -75,12 +75,15 @@ class _Walk:
         """The vertices of a pattern's polytope that no earlier pattern had."""
         self.polytope.restrict(pattern)
         found = self.polytope.solve(self.deadline)
-        if found.outcome == "infeasible":  # the pattern holds only within the tolerance
-            return
+        if found.outcome == "infeasible":
+            # A limit is reached only within the tolerance. The certificate sorts out the vertices.
+            pattern = np.where(pattern == OPEN, pattern, np.int8(UNDECIDED))
+            self.polytope.restrict(pattern)
+            found = self.polytope.solve(self.deadline).required("a set of equilibria")
         basic = self.polytope.basic()
         basis = np.where(basic >= 0, basic, len(found.x) - 1 - basic)
         free = np.zeros(self.columns, dtype=bool)
-        free[: len(found.x)] = np.append(self.part.allowed(pattern == OPEN), pattern == OPEN)
+        free[: len(found.x)] = np.append(self.part.allowed(pattern == OPEN), pattern != REACHED)
         positive = np.flatnonzero(found.x > ROOM)
         if (vertex := int(self.code[positive].sum())) not in self.listed:
             self.listed.add(vertex)
