@@ -10,6 +10,8 @@ from ..market.arrays import Bools, Floats, Sparse, owners, ratio, sum_by
 from .equilibrium import FEASIBILITY, TOLERANCE, Certificate, Equilibrium, Status
 from .traffic import Traffic, as_flows
 
+_ROUND_OFF = 1e-14
+
 
 def certify(
     slot: Slot,
@@ -74,6 +76,9 @@ def _measure(
     strategic_left = slot.arrivals_per_h - honest_arrivals
     strategic_left -= sum_by(bought.type, flow - honest_flow, types)
     honest_left = honest_arrivals - honest
+    # Beside a huge reward, the round-off in a sum of flows would weigh as drivers who left.
+    for left in (strategic_left, honest_left):
+        left[abs(left) <= _ROUND_OFF * slot.arrivals_per_h] = 0
 
     barred = ~catalogue.may_buy(bought.type, bought.option) | ~catalogue.in_service[bought.option]
     arrivals = slot.arrivals_per_h

@@ -14,8 +14,8 @@ class Status(Enum):
 
     CONVERGED = "no driver gains more than the tolerance by switching"
     OUT_OF_STEPS = "the gap was still falling; raise max_steps"
-    STALLED = "the gap stopped falling; try a smaller step or another solver"
-    CYCLING = "drivers swap back and forth for ever; try a smaller step or another solver"
+    STALLED = "the gap stopped falling; try another solver, or accept a larger tolerance"
+    CYCLING = "drivers swap back and forth for ever; try a smaller damping or another solver"
 
 
 @dataclass(frozen=True)

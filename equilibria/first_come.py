@@ -6,10 +6,11 @@ there are closings.
 """
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
 
 from ..agents.catalogue import Catalogue
 from ..agents.choice import choose, tie
-from ..market.arrays import Bools, Floats, Ints, entries, ratio, starts, sum_by, times
+from ..market.arrays import Floats, Ints, entries, ratio, starts, sum_by, times
 from .certificate import judge
 from .crowd import Crowd
 from .equilibrium import FEASIBILITY, Equilibrium
@@ -63,61 +64,69 @@ def _undisturbed(loyal: Crowd) -> Floats | None:
 
 
 class _Rationing:
-    """The state of the slot at a moment `now`, from 0 to 1. Limits are quotas, then stations."""
+    """The state of the slot at a moment `now`, from 0 to 1. Limits are quotas, then stations.
+
+    Flows and use are booked only when their rate changes, so a closing costs little more than the
+    drivers whom it moves.
+    """
 
     def __init__(self, crowd: Crowd) -> None:
-        self.crowd = crowd
+        self.crowd, self.reward = crowd, crowd.reward
         self.slot, self.menu = crowd.catalogue.slot, crowd.catalogue.menu
-        self.reward = crowd.reward
-        option = crowd.offers.option
+        option, options = crowd.offers.option, len(self.menu)
         self.by_option = np.argsort(option, kind="stable")
-        self.option_start = starts(np.bincount(option, minlength=len(self.menu)))
-        self.by_station = self.menu.routing.T.tocsr()
+        self.option_start = starts(np.bincount(option, minlength=options))
+        self.shuts = csr_array(vstack([eye_array(options), self.menu.routing.T]))  # by limit
 
         self.now = 0.0
         self.limit = np.concatenate([self.menu.quota_per_h, self.slot.deliverable_kw])
-        self.used, self.use_rate = np.zeros((2, len(self.limit)))
-        self.reached: Bools = self.limit <= 0
-        self.is_open = self._still_open()
+        self.used, self.use_rate, self.used_until = np.zeros((3, len(self.limit)))
+        self.due = np.full(len(self.limit), np.inf)
+        self.reached = self.limit <= 0
+        self.is_open = ~self.reached[:options] & self.menu.avoids(self.reached[options:])
         self.flow, self.rate = np.zeros((2, len(option)))
-        self.since = np.zeros(len(crowd.type))  # how far each group's flow is booked
+        self.flow_until = np.zeros(len(crowd.type))
         self._choose_again(np.arange(len(crowd.type)))
 
     def advance(self) -> bool:
         """Move to the next closing and return True, or to the end of the slot."""
-        at_end = self.used + self.use_rate * (1 - self.now)
-        due = np.flatnonzero(~self.reached & (at_end > self.limit * (1 + _SLACK)))
-        if not len(due):
-            self.flow += self.rate * (1 - self.since)[self.crowd.group]
+        now = float(self.due.min())
+        if now == np.inf:
+            self.flow += self.rate * (1 - self.flow_until)[self.crowd.group]
             return False
-        wait = np.maximum((self.limit[due] - self.used[due]) / self.use_rate[due], 0)
-        self.now += wait.min()
-        self.used += self.use_rate * wait.min()
         # Limits reached together close together, or twin stations would be told apart.
-        self.reached[due[self.used[due] >= self.limit[due] * (1 - _SLACK)]] = True
-        self.reached[due[wait.argmin()]] = True
-
-        was_open, self.is_open = self.is_open, self._still_open()
-        closed = np.flatnonzero(was_open & ~self.is_open)
+        limits = np.flatnonzero(self.due <= now * (1 + _SLACK / 10))
+        self.now, self.reached[limits], self.due[limits] = now, True, np.inf
+        closed = self.shuts.indices[entries(self.shuts.indptr, limits)[1]].astype(np.int64)
+        self.is_open[closed] = False
         offer = self.by_option[entries(self.option_start, closed)[1]]
         self._choose_again(np.unique(self.crowd.group[offer[self.rate[offer] > 0]]))
         return True
 
-    def _still_open(self) -> Bools:
-        spent, full = self.reached[: len(self.menu)], self.reached[len(self.menu) :]
-        return ~spent & self.menu.avoids(full)
-
     def _choose_again(self, groups: Ints) -> None:
-        chooser, offer = entries(self.crowd.start, groups)
-        offers = self.crowd.offers[offer]
-        self.flow[offer] += self.rate[offer] * (self.now - self.since[groups])[chooser]
-        self.since[groups] = self.now
+        crowd, routing = self.crowd, self.menu.routing
+        chooser, offer = entries(crowd.start, groups)
+        offers, before = crowd.offers[offer], self.rate[offer]
+        self.flow[offer] += before * (self.now - self.flow_until[groups])[chooser]
+        self.flow_until[groups] = self.now
         cost = np.where(self.is_open[offers.option], offers.cost, np.inf)
         rate = choose(self.slot, chooser, cost, offers.own, self.reward[groups])
-        rate *= self.crowd.arrivals_per_h[groups][chooser]
-        change = rate - self.rate[offer]
-        self.rate[offer] = rate
-        options = len(self.menu)
-        self.use_rate[:options] += sum_by(offers.option, change, options)
-        kw = sum_by(offers.option, change * self.slot.energy_kwh[offers.type], options)
-        self.use_rate[options:] += times(self.by_station, kw)
+        self.rate[offer] = rate = rate * crowd.arrivals_per_h[groups][chooser]
+
+        moved = np.flatnonzero(rate != before)
+        option, change = offers.option[moved], (rate - before)[moved]
+        which, leg = entries(routing.indptr, option)
+        kw = (change * self.slot.energy_kwh[offers.type[moved]])[which] * routing.data[leg]
+        limits = np.concatenate([option, len(self.menu) + routing.indices[leg]])
+        self._change_use(limits, np.concatenate([change, kw]))
+
+    def _change_use(self, limits: Ints, change: Floats) -> None:
+        """Book some limits' use until now, change their rates, and see when they fall due."""
+        used = self.used[limits] + self.use_rate[limits] * (self.now - self.used_until[limits])
+        self.used[limits], self.used_until[limits] = used, self.now
+        np.add.at(self.use_rate, limits, change)
+        rate, limit = self.use_rate[limits], self.limit[limits]
+        spent = used >= limit * (1 - _SLACK / 10)
+        binds = used + rate * (1 - self.now) > limit * (1 + _SLACK)
+        wait = np.where(spent, 0, np.where(binds, ratio(limit - used, rate), np.inf))
+        self.due[limits] = np.where(self.reached[limits], np.inf, self.now + wait)

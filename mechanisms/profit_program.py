@@ -26,6 +26,7 @@ Shares = Mapping[int, tuple[float, float]]
 """For some types, the least and the most of their arrivals that may be admitted."""
 
 _VIOLATED = 1e-9
+_KINDNESS = 1e-8  # the weight on drivers' surplus that settles ties in profit
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ class ProfitProgram:
         gain = flow[reach.type] * slot.worth / self.units.money
         self.admitted = program.variables(len(usable), 0, usable, gain)
         self.refused = program.variables(len(usable), 0, usable)
-        self.rent = program.variables(types, gain=-weight * flow)
+        self.rent = program.variables(types, gain=-weight * (1 - _KINDNESS) * flow)
         self.wait = program.variables(types, 0.0, 0.0)
         self._offered, self._whole = program.variables(types), program.variables(types)
         self._binary = np.concatenate([self._offered, self._whole])

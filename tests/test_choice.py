@@ -124,3 +124,10 @@ def test_a_menu_with_an_option_for_each_of_many_types_needs_no_list_of_all_pairs
     """20,000 types on one route may each buy half of all options: 200 million pairs."""
     slot = cm.city(20_000, 3).slot(0)
     assert cm.solve(slot, cm.welfare(slot)).status is cm.Status.CONVERGED
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_drivers_who_must_charge_are_certified_despite_their_huge_reward(seed):
+    slot = cm.city(40, 5, seed=seed).slot(0)
+    slot = replace(slot, reward=slot.reward + 1e10, arrivals_per_h=slot.arrivals_per_h * 0.8)
+    assert cm.solve(slot, cm.self_routing(slot)).certificate.holds
