@@ -12,10 +12,9 @@ from chargemenu.equilibria.linear import SolverError
 from chargemenu.equilibria.score import score
 from chargemenu.equilibria.solve import solve
 from chargemenu.equilibria.solver import Solver
-from chargemenu.files.ac import AcCheck, ac_check
+from chargemenu.files.ac import ac_check
 from chargemenu.files.feeders import import_feeder
 from chargemenu.files.figures import figures
-from chargemenu.files.imported import Imported
 from chargemenu.files.menus import read_menu
 from chargemenu.files.prices import import_prices
 from chargemenu.files.results import read_tables, write
@@ -58,10 +57,8 @@ else:
 
 
 __all__ = [
-    "AcCheck",
     "Conduct",
     "Equilibrium",
-    "Imported",
     "InputError",
     "InputWarning",
     "Menu",

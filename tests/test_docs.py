@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+import chargemenu as cm
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
@@ -37,7 +39,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys, cli, request):
     for block in BLOCK.finditer(text):
         mark, code, printed = block["mark"] or "", block["code"], ""
         if mark.startswith("file: "):
-            Path(mark.removeprefix("file: ")).write_text(code, encoding="utf-8")
+            path = Path(mark.removeprefix("file: "))
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(code, encoding="utf-8")
         if mark == "not run" or mark.startswith("file: "):
             continue
         if block["kind"] == "python":
@@ -61,3 +65,8 @@ def test_the_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
             assert anchor in slugs
+
+
+def test_the_reference_names_all_that_is_public():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert set(re.findall(r"cm\.(\w+)", reference)) == {*cm.__all__, "Driver"}

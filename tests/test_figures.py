@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
+from chargemenu.files.ac import AcCheck
 from chargemenu.files.colours import looks
 from chargemenu.files.figures import charts
 from chargemenu.files.report import page
@@ -67,7 +68,7 @@ def test_an_ac_check_adds_its_voltages_and_loadings(day):
     slots["min_voltage_pu"] = [0.99, np.nan, 0.95, 1, 1, 1]
     others = dict.fromkeys(["ac_scores", "ac_buses", "ac_lines"], pd.DataFrame())
 
-    voltage, loading, *_ = traces(cm.AcCheck(**vars(day), ac_slots=slots, **others), "ac")
+    voltage, loading, *_ = traces(AcCheck(**vars(day), ac_slots=slots, **others), "ac")
 
     assert voltage["y"] == pytest.approx([0.99, np.nan, 0.95], nan_ok=True)
     assert loading["y"].tolist() == [50] * 3
