@@ -86,7 +86,11 @@ def _header_by_shape(head: Sequence[list[str]]) -> int:
     # An index that was saved with the table has no header of its own.
     full = [n for n, (_, row) in enumerate(rows) if filled[n] + (not row[0]) >= usual]
     above_data = (n for n in full if n + 1 < len(rows) and numeric[n] < most <= numeric[n + 1])
-    return rows[next(above_data, full[0])][0]
+    last = first = next(above_data, full[0])
+    # That row may be data with a word for a number, so the numbers are followed up to their start.
+    while first and numeric[first]:
+        first -= 1
+    return rows[min((n for n in full if first <= n <= last), key=numeric.__getitem__)][0]
 
 
 def _is_units(row: Sequence[str]) -> bool:

@@ -86,6 +86,16 @@ def test_decimal_commas_do_not_pass_for_the_delimiter(read):
     assert (table.columns, table.numbers("price")[0]) == (("when", "price", "zone"), 89.06)
 
 
+@pytest.mark.parametrize("header", ["time,north,south", "date,1,2"])
+@pytest.mark.parametrize("first", ["n/a,2", ",2"])
+def test_data_with_gaps_does_not_pass_for_the_header(read, header, first):
+    rows = [first, "1,2", "#DIV/0!,2", "1,2", "1,2", "1,2"]
+
+    table = read(f"Prices\n{header}\n" + "".join(f"2024-03-25,{row}\n" for row in rows))
+
+    assert (",".join(table.columns), len(table)) == (header, len(rows))
+
+
 def test_a_test_of_the_cells_finds_the_header(read):
     table = read("size;4\ntilt;30\nHour;AC\n0;1,5\n", header=lambda cells: "Hour" in cells)
 
