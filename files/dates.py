@@ -113,7 +113,7 @@ def are_dates(texts: Sequence[str]) -> bool:
 
 def _seconds(seconds: Floats) -> NDArray[np.timedelta64]:
     spans = np.nan_to_num(seconds).round().astype("timedelta64[s]")
-    spans[np.isnan(seconds)] = np.timedelta64("NaT")
+    spans[np.isnan(seconds)] = np.timedelta64("NaT", "s")
     return spans
 
 

@@ -8,15 +8,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from io import BytesIO
 from itertools import chain, islice
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..market import ScenarioError
-from .layout import HEAD_ROWS, Header, find_header, tidied, unguarded
+from .layout import HEAD_ROWS, Header, find_header, is_note, tidied, unguarded
 from .limits import COLUMNS
 from .numerals import parse_number
 from .table import Cells
+
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS: Literal["round_trip"] | None = "round_trip" if _PANDAS < (3, 1) else None
+"""The `float_precision` that reads floats exactly. From pandas 3.1 on, the default does."""
 
 _DELIMITERS = "\t;|,"  # commas come last in a tie, as they also stand in numbers and names
 _HEAD_CELLS = 100_000
@@ -98,7 +103,7 @@ class Delimited:
             na_values={str(at): [""] for at in floats},
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
+            float_precision=EXACT_FLOATS,
             low_memory=even and width < 100,
         )
         columns = [column.to_numpy() for _, column in frame.items()]
@@ -133,7 +138,7 @@ class Delimited:
 
     def _note(self, row: list[str], number: int, width: int) -> str:
         """A row with too many cells is a sentence with commas in it, or else a fault."""
-        if row[0].startswith("# ") or (" " in row[0] and not any(map(parse_number, row))):
+        if row[0].startswith("# ") or (is_note(row[0]) and not any(map(parse_number, row))):
             return self.delimiter.join(row)
         raise ScenarioError(
             f"{self.source}, row {number}: {len(row)} cells, but the header has {width}. Put "

@@ -27,8 +27,8 @@ FORMULA = re.compile(r"'*[-=+@\t\r\n＝＋－＠]")
 
 _UNIT_WORDS = {"per", "h", "min", "s", "w", "wh", "kw", "kwh", "mw", "mwh", "ohm", "pu", "deg", "%"}
 _NUMERIC = re.compile(r"[^\w]{0,3}\d")
-_NOTE = re.compile(r"```|# |// ")
-_PROSE = re.compile(r"\S: \S|\S+ \S+ \S+ \S")
+_COMMENT = re.compile(r"```|# |// ")
+_SENTENCE = re.compile(r"\S: \S|(?:\s\S+){5}")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\ufeff"))
 
 
@@ -57,6 +57,11 @@ def tidied(texts: Names, clean: Callable[[str], str]) -> Names:
     if joined.isascii() and not any(sign in joined for sign in " '\t\n\r\0\v\f"):
         return texts
     return np.array([clean(text) for text in texts.tolist()], dtype=object)
+
+
+def is_note(text: str) -> bool:
+    """Whether a cell reads as a comment or a sentence, and not as a name."""
+    return bool(_COMMENT.match(text) or _SENTENCE.search(text[:200]))
 
 
 def find_header(head: Sequence[list[str]], header: Header) -> tuple[int, int]:
@@ -160,7 +165,7 @@ def _row(table: Table, position: int) -> tuple[str, ...]:
 def _without_comments(table: Table) -> Table:
     first, *others = table.columns
     drop = _blank_in(table, others)
-    drop[drop] = [bool(_NOTE.match(text_of(cell))) for cell in table.cells[first][drop]]
+    drop[drop] = [bool(_COMMENT.match(text_of(cell))) for cell in table.cells[first][drop]]
     if all(cells.dtype == object for cells in table.cells.values()) and len(others) > 1:
         for at in np.flatnonzero(table.cells[first] == first):  # files joined end to end
             drop[at] = _row(table, int(at)) == table.columns
@@ -172,7 +177,7 @@ def _without_footer(table: Table) -> Table:
     end = start = len(table)
     while start > max(1, len(table) - HEAD_ROWS):
         row = _row(table, start - 1)
-        prose = bool(_PROSE.search(row[0]))
+        prose = is_note(row[0])
         if any(map(parse_number, row)) or all(row) or (any(row[1:]) and not prose):
             break
         start -= 1

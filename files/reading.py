@@ -26,7 +26,7 @@ from .layout import (
     with_headers,
     without_empty_rows,
 )
-from .limits import Limit, check_lines
+from .limits import Limit, TooLarge, check_lines
 from .table import Cells, Table, key, text_of
 from .workbooks import is_workbook, read_sheet, sheet_names
 
@@ -99,6 +99,8 @@ def _from_workbook(
     for name in sheets:
         try:
             tables.append(table := _from_sheet(start, path, name, header, limit))
+        except TooLarge:
+            raise
         except ScenarioError as error:
             faults += error.faults
             continue

@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 from ..market import InputError, Scenario
-from .decoding import opening, read_text
+from .decoding import opening
 from .scenarios import load, locate, save, shipped
-from .schema import SETTINGS_FILE
 from .sources import scenario_files
 from .writing import staged
 
@@ -34,16 +33,14 @@ def new(folder: str | Path, *, source: str | Path | Scenario | None = None) -> P
 def _copy(origin: Path, folder: Path) -> None:
     """Copy the files as they are, with their comments and notes."""
     tables = scenario_files(origin)
-    settings = tables.pop("scenario", [])
-    if not tables:
-        raise InputError(f"{origin} holds no scenario. Name a folder with stations.csv in it.")
+    if "drivers" not in tables:
+        raise InputError(f"{origin} holds no scenario. Name a folder with drivers.csv in it.")
     notes = [path for kind in _NOTES for path in origin.glob(kind) if path.is_file()]
     with staged(folder) as stage:
         for path in [best for best, *_ in tables.values()] + notes:
+            with opening(path, str(path)):
+                content = path.read_bytes()
+            if path.suffix.lower() == ".toml":  # without a name, it is called after its folder
+                content = re.sub(rb"(?m)^name *=[^\r\n]*\r?\n?", b"", content)
             if not (folder / path.name).exists():
-                with opening(path, str(path)):
-                    content = path.read_bytes()
                 (stage / path.name).write_bytes(content)
-        if settings:  # without a name, the copy is called after its folder
-            text = re.sub(r"(?m)^name\s*=.*\n?", "", read_text(settings[0]))
-            (stage / SETTINGS_FILE).write_text(text, encoding="utf-8")

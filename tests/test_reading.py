@@ -96,6 +96,14 @@ def test_data_with_gaps_does_not_pass_for_the_header(read, header, first):
     assert (",".join(table.columns), len(table)) == (header, len(rows))
 
 
+def test_a_long_name_after_an_empty_row_is_no_footer(read):
+    text = "route,station,amenity\na,b,1\n\nRoute 66 going north,Depot,\n"
+
+    assert len(read(text, header=["route"])) == 2
+    with pytest.raises(ScenarioError, match="row 4: 4 cells"):
+        read(text.replace("Depot,", "Depot,Upper,Yard"), header=["route"])
+
+
 def test_a_test_of_the_cells_finds_the_header(read):
     table = read("size;4\ntilt;30\nHour;AC\n0;1,5\n", header=lambda cells: "Hour" in cells)
 
