@@ -173,15 +173,16 @@ def _without_comments(table: Table) -> Table:
 
 
 def _without_footer(table: Table) -> Table:
-    """Notes hold no numbers, and stand apart from the data or read as a sentence."""
+    """Notes hold no numbers. Their first shows two signs: one cell, a gap above, a sentence."""
     end = start = len(table)
     while start > max(1, len(table) - HEAD_ROWS):
         row = _row(table, start - 1)
-        prose = is_note(row[0])
-        if any(map(parse_number, row)) or all(row) or (any(row[1:]) and not prose):
+        alone = not any(row[1:])  # or else a comma split it
+        if any(map(parse_number, row)) or all(row) or not (alone or row[0].count(" ") > 1):
             break
         start -= 1
-        if table.rows[start] > table.rows[start - 1] + 1 or (prose and not any(row[1:])):
+        apart = bool(table.rows[start] > table.rows[start - 1] + 1)
+        if alone + apart + is_note(row[0]) >= 2:
             end = start
     if end == len(table):
         return table

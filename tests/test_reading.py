@@ -40,6 +40,7 @@ SAVED_AS = {
     "totals": CLEAN + "Total,1325.5,0.45\n",
     "totals and a mean": CLEAN + "\nGrand total,1326,0.15\n",
     "footer": CLEAN + "\nSource: our own, rounded\nCopyright\n",
+    "legend": CLEAN + "\nP: power (kW)\n\nMaps (c) Some Agency, 2001-2023\n",
     "comments": "# made by hand\n" + CLEAN.replace("\n0", "\n# closed on Sundays\n0"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "markdown": "|site|power_kw|price|\n|---|--:|--:|\n"
