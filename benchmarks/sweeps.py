@@ -1,6 +1,6 @@
 """Sweeps on one worker and on two, and the memory of a year of slots.
 
-Workers: `self-routing` and `welfare` on all of `paper-day`, at 12 levels of demand × 6 of solar.
+Workers: `self-routing` and `welfare` on all of `paper-day`, at 24 levels of demand × 6 of solar.
 Each time is wall clock, from starting the processes to their end, with every point saved to disk.
 It needs two idle cores.
 
@@ -20,7 +20,7 @@ import chargemenu as cm
 from .harness import at_least, at_most, isolated, timed
 
 MECHANISMS = ("self-routing", "welfare")
-GRID = {"demand": np.linspace(0.4, 1.5, 12), "solar": np.linspace(0, 2.5, 6)}
+GRID = {"demand": np.linspace(0.4, 1.5, 24), "solar": np.linspace(0, 2.5, 6)}
 DAYS = 365
 
 
