@@ -15,6 +15,7 @@ from itertools import count
 import numpy as np
 
 from ..market.arrays import Floats, Ints, ratio, spans
+from .ceilings import ceilings
 from .contest import OPEN, REACHED, UNDECIDED, Contest, Pattern
 from .deadline import Deadline, OutOfTime
 from .draws import DrawRows, Draws
@@ -188,6 +189,10 @@ class _Tree:
         deadline.check()
         if (self.root == UNDECIDED).any() or len(self.part) > LARGE:
             self._guess()
+        if len(self.part) > LARGE:
+            self._lower_ceiling(deadline.share(1 / 2))
+            if not self._improves(self.bound):
+                return
         program = self.search.plain
         program.aim_at(self.goal)
         self.free = np.full(len(program.draw.switches), UNDECIDED, dtype=np.int8)
@@ -218,6 +223,16 @@ class _Tree:
             share = by_priority(part, (added * self.search.units.kw).round(9))
             if ((self.root == UNDECIDED) | (self.root == part.pattern(share))).all():
                 self.offer(share)
+
+    def _lower_ceiling(self, deadline: Deadline) -> None:
+        """A bound to fall back on, as not even the first relaxation may finish."""
+        if self.goal.per_overload_kw:
+            return
+        added = self.goal.most_added(self.part, self.search.draws)
+        for bound in ceilings(self.part, added, self.root):
+            self.unresolved = min(self.unresolved, bound)
+            if not (self._improves(self.bound) and deadline.left_s):
+                return
 
     def _try(self, pattern: Pattern | None, deadline: Deadline) -> float:
         """Offer the best point of a pattern, once; return the relaxation's value."""

@@ -6,8 +6,11 @@ import pytest
 
 import chargemenu as cm
 from chargemenu.agents.catalogue import Catalogue
-from chargemenu.equilibria.contest import Contest
+from chargemenu.equilibria.ceilings import ceilings
+from chargemenu.equilibria.contest import UNDECIDED, Contest
+from chargemenu.equilibria.deadline import Deadline, OutOfTime
 from chargemenu.equilibria.priority import by_priority
+from chargemenu.equilibria.vertices import extremes
 from tests.scenarios import (
     case,
     from_frames_quietly,
@@ -93,6 +96,36 @@ def test_bounds_hold_wherever_the_time_runs_out(checks, monkeypatch):
     assert not row[["sets_complete", "extremes_complete"]].any()
     assert "time limit" in " ".join(result.notes)
     assert_listed_equilibria_hold(result, city.slot(0), cm.self_routing(city.slot(0)))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_bounds_without_a_solver_hold_for_every_extreme(seed):
+    slot = random_scenario(seed, types=4, stations=3).slot(0)
+    rng = np.random.default_rng(seed)
+    menu = cm.Menu.of_options(
+        np.eye(3)[[0, 1, 2, 0]],
+        per_kwh=rng.choice([0.1, 0.2], 4),
+        quota_per_h=rng.choice([np.inf, np.inf, 2.0], 4),
+    )
+    contest = Contest.of(Catalogue(slot, menu))
+    known = contest.shares(cm.solve(slot, menu).drivers_per_h)
+    corners = np.array(list(extremes(contest, known, Deadline.after(np.inf))))
+    root = contest.deduce(np.full(len(contest.limits), UNDECIDED, dtype=np.int8))
+    for added in rng.normal(size=(3, len(contest))):
+        assert min(ceilings(contest, added, root)) >= (corners @ added).max() - 1e-9
+
+
+def test_a_city_too_large_to_relax_still_gets_a_useful_bound(monkeypatch):
+    def never_finishes(*_):
+        raise OutOfTime
+
+    city = cm.city(60, 8, seed=1)
+    exact = cm.enumerate_equilibria(city, range_only=True).range.iloc[0]
+    monkeypatch.setattr("chargemenu.equilibria.branching.LARGE", 0)
+    monkeypatch.setattr("chargemenu.equilibria.polytope.Polytope.solve", never_finishes)
+    row = cm.enumerate_equilibria(city, range_only=True).range.iloc[0]
+    assert exact.complete and not row.complete
+    assert 0.7 * exact.welfare_min < row.welfare_min_bound <= exact.welfare_min
 
 
 @pytest.mark.parametrize(("seed", "waiting"), [*enumerate(["capacity"] * 6 + ["queue", "curve"])])
