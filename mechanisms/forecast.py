@@ -20,11 +20,13 @@ def designed_on(mechanism: Spec, forecast: Scenario) -> Named:
     if not isinstance(forecast, Scenario):
         raise InputError(f"The forecast is {forecast!r}. Give a scenario, as `load` returns it.")
     inner = resolve(mechanism)
-    return Named(f"{inner.name} (designed on {forecast.name})", _DesignedOn(inner, forecast))
+    return Named(f"{inner.name} (designed on {forecast.name})", Forecast(inner, forecast))
 
 
 @dataclass(frozen=True)
-class _DesignedOn(Derived):
+class Forecast(Derived):
+    """What `designed_on` makes of a mechanism."""
+
     forecast: Scenario
 
     def __call__(self, slot: Slot) -> Menu:

@@ -15,6 +15,7 @@ from ..equilibria.honesty import Honesty, deviations
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import Scenario, Slot
 from ..mechanisms.registry import Named, Spec, resolve
+from .arguments import conduct_within, lying_settings
 from .display import amount
 from .fingerprint import fingerprints
 from .margins import margin_columns, margin_notes
@@ -22,6 +23,7 @@ from .outcome import UNSETTLED
 from .result import Progress, Result
 from .slots import SlotChoice, over_slots, pick
 from .tables import Columns, Table
+from .wording import money
 
 _OFFENDERS = 10
 
@@ -72,7 +74,7 @@ def audit(
     any option whose stations it can reach, whatever route that option is meant for. `dimensions`
     limits what it may misreport, and `lying_cost` is what each lie costs it.
     """
-    conduct = lying(dimensions, lying_cost, any_reachable)
+    conduct = conduct_within(dimensions, lying_cost, any_reachable)
     named, labels = resolve(mechanism, time_limit_s=time_limit_s), pick(scenario, slots)
     job = partial(_audit_slots, named, conduct, solver)
     types, margins, verdicts, asks_types = Table(), Table(), [], False
@@ -111,25 +113,6 @@ def audit(
         verdicts=by_slot,
         margins=margin,
     )
-
-
-def lying(dimensions: str | Iterable[str], lying_cost: float, any_reachable: bool) -> Conduct:
-    """Strategic drivers who lie within these limits. Dimensions may be joined by commas."""
-    names = dimensions.split(",") if isinstance(dimensions, str) else dimensions
-    return Conduct(
-        dimensions=tuple(name.strip().replace("-", "_") for name in names),
-        lying_cost=lying_cost,
-        any_reachable=any_reachable,
-    )
-
-
-def lying_settings(conduct: Conduct) -> dict[str, object]:
-    """The arguments of `lying`, for the record of a run."""
-    return {
-        "dimensions": list(conduct.dimensions),
-        "lying_cost": conduct.lying_cost,
-        "any_reachable": conduct.any_reachable,
-    }
 
 
 def _audit_slots(
@@ -202,11 +185,11 @@ def _finding(
     lies, losses = offences[offences["best_option"] != ""], offences[offences["at_loss"]]
     clauses = []
     if len(lies):
-        most = f"{amount(lies['gain'].max())} {currency}".strip()
+        most = money(lies["gain"].max(), currency)
         who = _count(lies, "gains", "gain")
         clauses.append(f"{who} up to {most} a visit by taking another option")
     if len(losses):
-        most = f"{amount(-losses['utility'].min())} {currency}".strip()
+        most = money(-losses["utility"].min(), currency)
         clauses.append(f"{_count(losses, 'is', 'are')} meant to buy at a loss of up to {most}")
     slots = table["slot"].nunique()
     where = f" in {offences['slot'].nunique():,} of {slots:,} slots" if slots > 1 else ""

@@ -13,12 +13,12 @@ from ..agents.grouping import mix, mix_rows
 from ..equilibria.certificate import judge
 from ..equilibria.contest import REACHED, Contest
 from ..equilibria.deadline import Cut, Deadline, OutOfTime, first
-from ..equilibria.equilibrium import Equilibrium
+from ..equilibria.equilibrium import TOLERANCE, Equilibrium
 from ..equilibria.linear import Units
 from ..equilibria.patterns import patterns
 from ..equilibria.ranges import PROVED, End, SetRanges, overall
 from ..equilibria.score import score
-from ..equilibria.solver import DEFAULT_SOLVER
+from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..equilibria.spread import has_one_outcome, other_equilibria
 from ..equilibria.supply import lines_at_risk
 from ..equilibria.vertices import extremes
@@ -46,6 +46,7 @@ class Request:
     starts: int
     seed: int
     time_limit_s: float
+    solver: Solver = DEFAULT_SOLVER
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Census:
     def of(cls, slot: Slot, menu: Menu, request: Request, deadline: Deadline) -> Census:
         """Search one slot. Types, stations and options come back sorted by name."""
         slot, menu = _by_name(slot, menu)
-        usual = Outcome.of(slot, menu)
+        usual = Outcome.of(slot, menu, solver=request.solver)
         witnesses, bounds = dict.fromkeys(ENDS, usual), dict.fromkeys(ENDS, np.nan)
         census = cls(Catalogue(slot, menu), usual, witnesses, bounds)
         if slot.waiting == "capacity":
@@ -181,7 +182,7 @@ class Census:
 
     def _judged(self, flows: Sparse) -> Equilibrium:
         nobody = np.zeros(len(self.usual.slot.types))
-        return judge(self.catalogue, flows, nobody, DEFAULT_SOLVER.tolerance)
+        return judge(self.catalogue, flows, nobody, TOLERANCE)
 
     def _scored(self, found: Equilibrium) -> Outcome:
         slot, menu = self.usual.slot, self.usual.menu
@@ -200,7 +201,7 @@ class Census:
         others = other_equilibria(
             self.catalogue,
             known,
-            DEFAULT_SOLVER,
+            request.solver,
             deadline,
             starts=request.starts,
             seed=request.seed,
@@ -216,6 +217,8 @@ class Census:
 
         if known.certificate.holds:
             note(self.usual)
+        # The proof takes the waits as known, which a looser tolerance would not bear out.
+        if known.certificate.holds and known.certificate.gap <= TOLERANCE:
             with suppress(OutOfTime):
                 proved = has_one_outcome(self.catalogue, known, deadline)
         try:

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from ..equilibria.deadline import Deadline
 from ..equilibria.equilibrium import FEASIBILITY
+from ..equilibria.solver import Solver
 from ..market import InputError, Scenario, Slot
 from ..market.arrays import Ints
 from ..mechanisms.registry import Named, Spec, resolve
 from ..mechanisms.welfare import welfare
+from .arguments import check_whole
 from .census import ENDS, Census, Request
 from .enumeration_notes import finding, notes
 from .fingerprint import fingerprints
+from .margins import margin_columns, margin_notes
 from .outcome import Outcome
 from .result import Progress, Result
 from .slots import SlotChoice, over_slots, pick
@@ -35,7 +37,7 @@ _SCORES = (
     *("welfare", "profit", "overload_kwh"),
     *("driver_surplus", "served", "travel_cost", "max_line_loading"),
 )
-_TABLES = ("sets", "extremes", "witnesses", "flows")
+_TABLES = ("sets", "extremes", "witnesses", "flows", "margins")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +49,7 @@ class Enumeration(Result):
     extremes: pd.DataFrame
     witnesses: pd.DataFrame
     flows: pd.DataFrame
+    margins: pd.DataFrame
 
     @property
     def headline(self) -> pd.DataFrame:
@@ -73,9 +76,10 @@ def enumerate_equilibria(
     extremes: int = DEFAULT.extremes,
     sets: int = DEFAULT.sets,
     range_only: bool = False,
-    time_limit_s: float = DEFAULT.time_limit_s,
+    time_limit_s: float | None = None,
     starts: int = DEFAULT.starts,
     seed: int = DEFAULT.seed,
+    solver: Solver = DEFAULT.solver,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Enumeration:
@@ -84,17 +88,18 @@ def enumerate_equilibria(
     Under `capacity` the search is exhaustive, for menus whose options are single stations. It
     lists up to `sets` sets and `extremes` extreme equilibria in each slot, or none with
     `range_only`. Under `queue` and `curve` it takes any menu, and solves from `starts` seeded
-    starts. `time_limit_s` is for each slot; `complete` says where the range is proved.
+    starts. `time_limit_s` is for each slot, and 60 unless given; `complete` says where the range
+    is proved.
     """
     counts = {"extremes": extremes, "sets": sets, "starts": starts, "seed": seed}
     for name, count in counts.items():
-        if not isinstance(count, Integral) or count < 0:
-            raise InputError(f"{name} must be a whole number of 0 or more, not {count!r}.")
+        check_whole(name, count, 0)
+    time_limit_s = DEFAULT.time_limit_s if time_limit_s is None else time_limit_s
     if not time_limit_s >= 0:
         raise InputError(f"The time limit must be 0 seconds or more, not {time_limit_s}.")
     named, labels = resolve(mechanism, time_limit_s=time_limit_s / 2), pick(scenario, slots)
     listed = 0 if range_only else 1
-    request = Request(extremes * listed, sets * listed, starts, seed, time_limit_s)
+    request = Request(extremes * listed, sets * listed, starts, seed, time_limit_s, solver)
 
     rows, remarks, tables = [], [], {name: Table() for name in _TABLES}
     job = partial(_count, named, request)
@@ -104,7 +109,7 @@ def enumerate_equilibria(
         remarks.append(counted.remarks)
         for name, blocks in counted.detail.items():
             for keys, columns in blocks:
-                tables[name].add(columns, slot=label, **keys)
+                tables[name].add(columns, **keys)
     table, frames = pd.DataFrame(rows), {name: tables[name].frame() for name in _TABLES}
     known = pd.concat([table, pd.DataFrame(remarks)], axis=1)
     return Enumeration(
@@ -116,10 +121,14 @@ def enumerate_equilibria(
             **{name: int(count) for name, count in counts.items()},
             "range_only": range_only,
             "time_limit_s": time_limit_s,
+            "solver": asdict(solver),
         },
         inputs=fingerprints([named]),
         finding=finding(known, named.name, scenario),
-        notes=tuple(notes(known, frames["sets"], request, scenario)),
+        notes=(
+            *notes(known, frames["sets"], request, scenario),
+            *margin_notes(frames["margins"], scenario.currency),
+        ),
         settled=bool(known["settled"].all()),
         range=table,
         **frames,
@@ -141,6 +150,7 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
         best = census.witnesses["welfare_max"].score
         remarks: dict[str, object] = {
             "settled": census.settled,
+            "status": census.usual.equilibrium.status.value,
             "out_of_time": census.out_of_time,
             "uncertified": census.uncertified,
             "sets_cut": census.sets_cut,
@@ -152,15 +162,19 @@ def _count(mechanism: Named, request: Request, slots: Iterable[Slot]) -> Iterato
             "optimum_proved": optimum.status == "optimal",
             "menu_out_of_time": bool(menu.design and menu.design.status == "time_limit"),
         }
+        here = {"slot": slot.label}
         flows = [
-            ({"equilibrium": name}, flow_columns(found.slot, found.menu, found.score))
+            (here | {"equilibrium": name}, flow_columns(found.slot, found.menu, found.score))
             for name, found in (extremes | witnesses).items()
         ]
         detail: dict[str, list[tuple[dict[str, str], Columns]]] = {
-            "sets": [({}, _set_columns(slot, census))],
-            "extremes": [({}, _equilibrium_columns(slot, extremes))],
-            "witnesses": [({}, _equilibrium_columns(slot, witnesses))],
+            "sets": [(here, _set_columns(slot, census))],
+            "extremes": [(here, _equilibrium_columns(slot, extremes))],
+            "witnesses": [(here, _equilibrium_columns(slot, witnesses))],
             "flows": flows,
+            "margins": [
+                ({"mechanism": mechanism.name} | here, margin_columns(slot, menu, request.solver))
+            ],
         }
         yield _Counted(_range_row(census, optimum.planned * slot.hours), remarks, detail)
 
@@ -177,7 +191,7 @@ def _range_row(census: Census, optimum: float) -> dict[str, object]:
     noise = FEASIBILITY * census.size("welfare_max")
 
     def anarchy(welfare: float) -> float:
-        return optimum / welfare if min(optimum, welfare) > noise else np.nan
+        return optimum / welfare if census.settled and min(optimum, welfare) > noise else np.nan
 
     position = (
         np.clip((first_come - worst) / (best - worst), 0, 1) if best - worst > noise else np.nan

@@ -9,6 +9,7 @@ import pandas as pd
 from ..market import Scenario
 from .census import ENDS, Request
 from .display import amount
+from .wording import NOBODY_CAME, NOTHING_WORTH_BUYING, money
 
 _NOTICED = 1e-6
 
@@ -17,18 +18,22 @@ def finding(known: pd.DataFrame, mechanism: str, scenario: Scenario) -> str:
     """The range over all the slots together."""
     if not known["settled"].all():
         where = _where(known, ~known["settled"])
-        return f"No equilibrium was reached{where}, so those scores are where the solver stopped."
+        why = known.loc[~known["settled"], "status"].iloc[0]
+        return (
+            f"No equilibrium was reached{where}, so those scores are where the solver stopped: "
+            f"{why}."
+        )
     if not known["anyone_came"].any():
-        return "Nobody charges, because no drivers arrive."
+        return NOBODY_CAME
     complete = known["complete"].all()
     if complete and not known["anyone_charged"].any():
-        return "Nobody charges, because no open option is worth its cost to any driver."
+        return NOTHING_WORTH_BUYING
     worst, best = known["welfare_min"].sum(), known["welfare_max"].sum()
     optimum = known["welfare_optimum"].sum()
-    span = amount(best) if amount(worst) == amount(best) else f"{amount(worst)} to {amount(best)}"
-    money = f"{span} {scenario.currency}".strip()
+    lower = "" if amount(worst) == amount(best) else f"{amount(worst)} to "
+    span = lower + money(best, scenario.currency)
     who = f"The equilibria of {mechanism}" if complete else f"The equilibria found for {mechanism}"
-    text = f"{who} give welfare {money}, against an optimum of {amount(optimum)}"
+    text = f"{who} give welfare {span}, against an optimum of {amount(optimum)}"
     if overload := known["overload_kwh_max"].sum():
         text += f", and can overload the feeder by {amount(overload)} kWh"
     return f"{text}."

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
-from ..market import InputError, Scenario
+from ..market import Scenario
+from .arguments import fractions
 from .compare import compare
-from .display import amount
 from .outcome import UNSETTLED
 from .result import Progress, Result
 from .slots import SlotChoice
+from .wording import course
 
 DEFAULT_WEIGHTS = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)
 
@@ -43,9 +44,7 @@ def frontier(
     progress: Progress | None = None,
 ) -> Frontier:
     """Score `blend` at each weight on profit, from 0 (welfare alone) to 1 (profit alone)."""
-    chosen = sorted({float(w) for w in (weights if isinstance(weights, Iterable) else [weights])})
-    if not chosen or not all(0 <= weight <= 1 for weight in chosen):
-        raise InputError(f"The weights are {chosen}. Give at least one, each from 0 to 1.")
+    chosen = fractions("weight", weights)
     weight_of = {f"blend:{str(weight).removesuffix('.0')}": weight for weight in chosen}
     compared = compare(
         scenario,
@@ -78,8 +77,7 @@ def _finding(scores: pd.DataFrame, currency: str) -> str | None:
         return None
     first, last = settled.iloc[0], settled.iloc[-1]
     welfare, profit = (
-        f"{column} goes from {amount(first[column])} to {amount(last[column])} {currency}".strip()
-        for column in ("welfare", "profit")
+        course(what, first[what], last[what], currency) for what in ("welfare", "profit")
     )
     return (
         f"As the weight on profit goes from {first['weight']:g} to {last['weight']:g}, "

@@ -52,7 +52,8 @@ class Sampling:
         top, bottom = self._pooled(top), self._pooled(bottom)
         count, total = len(top), bottom.sum(axis=0)
         mean = ratio(top.sum(axis=0), total, np.nan)
-        squares = ((top - mean * bottom) ** 2).sum(axis=0)
+        # The loading of a line with a limit of 0 can be infinite, and then has no interval.
+        squares = ((top - np.where(np.isinf(mean), np.nan, mean) * bottom) ** 2).sum(axis=0)
         error = ratio(np.sqrt(squares * count / max(count - 1, 1)), total, np.nan)
         seen = (bottom > 0).sum(axis=0)
         half = np.where(seen > 1, stdtrit(np.maximum(seen - 1, 1), 0.975) * error, np.nan)

@@ -1,6 +1,7 @@
 """What a margin came to in each slot, and what it cost, for any study that plays menus."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ..mechanisms.margin import MarginMenu
 from .display import amount
 from .outcome import Outcome
 from .tables import Columns
+from .wording import money
 
 _COLUMNS = ("asked", "margin", "limited_by", "profit_cost", "welfare_cost", "gap")
 _NAMES_SHOWN = 6
@@ -23,10 +25,12 @@ def margin_columns(
 ) -> Columns:
     """One row if the menu was given a margin, and else none.
 
-    The costs are what the new fees lose against the old, each at its own equilibrium.
+    The costs are what the new fees lose against the old, each at its own equilibrium with all
+    drivers strategic.
     """
     rows: list[tuple[float | str, ...]] = []
     if isinstance(menu, MarginMenu):
+        conduct = replace(conduct, strategic_share=1.0)
         old, new = (
             Outcome.of(slot, fees, conduct=conduct, solver=solver) for fees in (menu.before(), menu)
         )
@@ -67,7 +71,7 @@ def margin_notes(margins: pd.DataFrame, currency: str) -> Iterator[str]:
 def _effect(rows: pd.DataFrame, what: str, currency: str) -> str:
     if not (cost := rows[f"{what}_cost"].sum()):
         return f"leave {what} unchanged"
-    return f"{'lower' if cost > 0 else 'raise'} {what} by {amount(abs(cost))} {currency}".strip()
+    return f"{'lower' if cost > 0 else 'raise'} {what} by {money(abs(cost), currency)}"
 
 
 def _where(rows: pd.DataFrame, slots: int) -> str:

@@ -14,10 +14,10 @@ from ..agents.conduct import DIMENSIONS, Conduct
 from ..agents.lies import misreported
 from ..equilibria.equilibrium import FEASIBILITY
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
-from ..market import InputError, Scenario, Slot
+from ..market import Scenario, Slot
 from ..market.arrays import Floats, owners, ratio, sum_by
 from ..mechanisms.registry import Named, Spec, resolve
-from .audit import lying, lying_settings
+from .arguments import conduct_within, fractions, lying_settings
 from .display import amount
 from .fingerprint import fingerprints
 from .margins import margin_columns, margin_notes
@@ -25,6 +25,7 @@ from .outcome import UNSETTLED, Outcome, caveats, totals
 from .result import Progress, Result
 from .slots import SlotChoice, over_slots, pick
 from .tables import Columns, Table
+from .wording import NO_EQUILIBRIUM, NOTHING_WORTH_BUYING, course, money
 
 DEFAULT_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _BY_TYPE = (
@@ -85,10 +86,8 @@ def misreport(
     they may buy, within the limits that `audit` also takes. The cost of lying comes out of
     `strategic_surplus`, and is not counted in `welfare` or `driver_surplus`.
     """
-    conduct = lying(dimensions, lying_cost, any_reachable)
-    chosen = sorted({float(s) for s in (shares if isinstance(shares, Iterable) else [shares])})
-    if not chosen:
-        raise InputError("No strategic share is given. Give at least one, from 0 to 1.")
+    conduct = conduct_within(dimensions, lying_cost, any_reachable)
+    chosen = fractions("strategic share", shares)
     conducts = [replace(conduct, strategic_share=share) for share in chosen]
     named, labels = resolve(mechanism, time_limit_s=time_limit_s), pick(scenario, slots)
     job = partial(_play, named, conducts, solver)
@@ -107,11 +106,8 @@ def misreport(
         columns = dict(zip(_BY_TYPE, sums, strict=True))
         types.add({"type": scenario.fixed.types, **columns}, share=share)
     slot_scores = pd.DataFrame(rows).sort_values("share", kind="stable", ignore_index=True)
-    table, margin_table = (
-        _with_averages(totals(slot_scores, ["share", "mechanism"])),
-        margins.frame(),
-    )
-    who = _summed(claims.frame())
+    table = _with_averages(totals(slot_scores, ["share", "mechanism"]))
+    who, margin_table = _summed(claims.frame()), margins.frame()
     unsettled = slot_scores["status"].isin(UNSETTLED)
     return Misreporting(
         scenario=scenario,
@@ -151,7 +147,7 @@ def _play(
             _tabulate(Outcome.of(slot, menu, conduct=conduct, solver=solver), conduct)
             for conduct in conducts
         ]
-        yield played, margin_columns(slot, menu, solver, replace(conducts[0], strategic_share=1.0))
+        yield played, margin_columns(slot, menu, solver, conducts[0])
 
 
 def _tabulate(outcome: Outcome, conduct: Conduct) -> _Played:
@@ -226,26 +222,24 @@ def _about_claims(claims: pd.DataFrame) -> Iterator[str]:
 def _finding(table: pd.DataFrame, currency: str) -> str:
     settled = table[~table["status"].isin(UNSETTLED)]
     if settled.empty:
-        return "No equilibrium was reached, so these scores are only where the solver stopped."
+        return NO_EQUILIBRIUM
     first, last = settled.iloc[0], settled.iloc[-1]
     name, arrivals = last["mechanism"], last["honest_arrivals"] + last["strategic_arrivals"]
     if not arrivals:
         return f"Nobody can misreport to {name}, because no drivers arrive."
+    if not settled["served"].any() and last["share"] == 1:
+        return NOTHING_WORTH_BUYING
     if first["share"] < 1 and not first["honest_arrivals"]:
         return f"There is nothing to misreport to {name}, as it offers no option for one type."
 
-    def course(column: str) -> str:
-        start, end = amount(first[column]), f"{amount(last[column])} {currency}".strip()
-        if start == amount(last[column]):
-            return f"{column} {'is' if len(settled) == 1 else 'stays at'} {end}"
-        return (
-            f"{column} {'falls' if last[column] < first[column] else 'rises'} from {start} to {end}"
-        )
-
+    welfare, profit = (
+        course(what, first[what], last[what], currency)
+        if len(settled) > 1
+        else f"{what} is {money(last[what], currency)}"
+        for what in ("welfare", "profit")
+    )
     when = f"As the strategic share goes from {first['share']:g} to {last['share']:g}"
     when = when if len(settled) > 1 else f"At a strategic share of {last['share']:g}"
     lies = f"{amount(last['liars'])} of {amount(arrivals)} drivers end up lying"
-    return (
-        f"{when} under {name}, {lies if last['liars'] else 'nobody lies'}; {course('welfare')}, "
-        f"and {course('profit')}."
-    )
+    lies = lies if last["liars"] else "nobody lies"
+    return f"{when} under {name}, {lies}; {welfare}, and {profit}."

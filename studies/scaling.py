@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..market import InputError, Menu, Profile, Scenario, Slot
-from ..mechanisms.registry import Named
+from ..mechanisms.forecast import Forecast
+from ..mechanisms.registry import Derived, Mechanism, Named
 
 
 def scaled(scenario: Scenario, scale: float) -> Scenario:
@@ -39,16 +40,30 @@ def scaled(scenario: Scenario, scale: float) -> Scenario:
     )
 
 
-def scaled_menu(mechanism: Named, original: Slot, larger: Slot, scale: float) -> Menu:
-    """The mechanism's menu for a scaled slot.
+def scaled_mechanism(mechanism: Named, original: Scenario, scale: float) -> Mechanism:
+    """The mechanism for the slots of `scaled(original, scale)`.
 
-    More plugs share one line and shorten the wait, so under `queue` it is designed anew.
+    More plugs share one line and shorten the wait, so under `queue` menus are designed anew.
     Otherwise the market is the same but for its size, and only quotas grow.
     """
-    if original.waiting == "queue":
-        return mechanism(larger)
-    menu = mechanism(original)
-    design = menu.design and replace(
-        menu.design, planned=menu.design.planned * scale, bound=menu.design.bound * scale
-    )
-    return replace(menu, quota_per_h=menu.quota_per_h * scale, design=design)
+    if original.fixed.waiting == "queue":
+        return _with_scaled_forecast(mechanism, scale)
+
+    def with_larger_quotas(larger: Slot) -> Menu:
+        menu = mechanism(original.slot(larger.label))
+        design = menu.design and replace(
+            menu.design, planned=menu.design.planned * scale, bound=menu.design.bound * scale
+        )
+        return replace(menu, quota_per_h=menu.quota_per_h * scale, design=design)
+
+    return with_larger_quotas
+
+
+def _with_scaled_forecast(mechanism: Named, scale: float) -> Named:
+    """A forecast that was right at scale 1 has to stay right."""
+    design = mechanism.design
+    if isinstance(design, Derived):
+        design = replace(design, inner=_with_scaled_forecast(design.inner, scale))
+    if isinstance(design, Forecast):
+        design = replace(design, forecast=scaled(design.forecast, scale))
+    return replace(mechanism, design=design)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
 from math import inf
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
@@ -18,14 +18,17 @@ from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import InputError, Scenario
 from ..market.errors import suggest
 from ..mechanisms.registry import Named, Spec, resolve
+from .arguments import check_whole
 from .fingerprint import fingerprint, fingerprints
 from .intervals import Sampling
+from .margins import margin_columns, margin_notes
 from .outcome import UNSETTLED, Outcome
 from .result import Progress, Result
-from .scaling import scaled, scaled_menu
+from .scaling import scaled, scaled_mechanism
 from .simulation_notes import finding, notes
 from .simulation_tables import ESTIMATED, Evidence
 from .slots import SlotChoice, pick
+from .tables import Table
 
 if TYPE_CHECKING:
     from ..agents.driver import Driver
@@ -45,6 +48,7 @@ class Simulation(Result):
     days: pd.DataFrame
     ledger: pd.DataFrame
     visits: pd.DataFrame
+    margins: pd.DataFrame
 
     @property
     def headline(self) -> pd.DataFrame:
@@ -101,7 +105,7 @@ def simulate(
     experiment = Experiment(list(map(_posting, outcomes)), days, beliefs, conduct, rule)
     tallies = experiment.replicate(seed, sampling.replications, executor, progress)
     evidence = Evidence(named.name, outcomes, tallies, sampling, float(scale))
-    scores = evidence.scores()
+    scores, margins = evidence.scores(), _margins(evidence, conduct, solver)
     return Simulation(
         scenario=scenario,
         study="simulate",
@@ -121,7 +125,7 @@ def simulate(
         },
         inputs=fingerprints([named]) | ({"driver": fingerprint(rule)} if driver else {}),
         finding=finding(evidence, scores, scenario.currency),
-        notes=tuple(notes(evidence, scores, beliefs)),
+        notes=(*notes(evidence, scores, beliefs), *margin_notes(margins, scenario.currency)),
         settled=not scores["status"].isin(UNSETTLED).any(),
         scores=scores,
         stations=evidence.stations(),
@@ -129,6 +133,7 @@ def simulate(
         days=evidence.days(),
         ledger=evidence.ledger(),
         visits=evidence.visits(),
+        margins=margins,
     )
 
 
@@ -140,11 +145,19 @@ def _equilibria(
     conduct: Conduct,
     solver: Solver,
 ) -> Iterator[Outcome]:
-    larger = scaled(scenario, scale)
-    for label in labels:
-        slot = larger.slot(label)
-        menu = scaled_menu(mechanism, scenario.slot(label), slot, scale)
-        yield Outcome.of(slot, menu, conduct=conduct, solver=solver)
+    larger, design = scaled(scenario, scale), scaled_mechanism(mechanism, scenario, scale)
+    for slot in map(larger.slot, labels):
+        yield Outcome.of(slot, design(slot), conduct=conduct, solver=solver)
+
+
+def _margins(evidence: Evidence, conduct: Conduct, solver: Solver) -> pd.DataFrame:
+    table = Table()
+    for outcome in evidence.outcomes:
+        columns = margin_columns(outcome.slot, outcome.menu, solver, conduct)
+        table.add(columns, mechanism=evidence.mechanism, slot=outcome.slot.label)
+    margins = table.frame()
+    margins[["profit_cost", "welfare_cost"]] /= evidence.scale
+    return margins
 
 
 def _posting(outcome: Outcome) -> Posting:
@@ -165,14 +178,14 @@ def _sampling(
     waiting = scenario.fixed.waiting
     settles = waiting == "queue" or (waiting == "curve" and beliefs != "posted")
     carries_over = settles or own_rule  # a user's rule may remember
-    _check_whole("The number of days", days, 1)
+    check_whole("The number of days", days, 1)
     if replications is None:
         replications = _REPLICATIONS if carries_over else 1
     if warm_up is None:
         warm_up = days // 2 if beliefs == "learnt" else max(days // 5, min(days - 1, 1))
         warm_up *= settles
-    _check_whole("The number of replications", replications, 1)
-    _check_whole("The warm-up", warm_up, 0)
+    check_whole("The number of replications", replications, 1)
+    check_whole("The warm-up", warm_up, 0)
     if warm_up >= days:
         raise InputError(
             f"A warm-up of {warm_up:,} days leaves none of the {days:,} to score. Shorten it."
@@ -186,13 +199,8 @@ def _check(scale: float, beliefs: str, seed: int, max_visits: int) -> None:
     if beliefs not in get_args(BeliefName):
         cure = suggest(str(beliefs), get_args(BeliefName))
         raise InputError(f"There are no beliefs called {beliefs!r}. {cure}")
-    _check_whole("The seed", seed, 0)
-    _check_whole("The most visits", max_visits, 1)
-
-
-def _check_whole(what: str, value: object, least: int) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}.")
+    check_whole("The seed", seed, 0)
+    check_whole("The most visits", max_visits, 1)
 
 
 def _refuse_too_large(

@@ -10,6 +10,7 @@ from ..market.arrays import ratio
 from .display import amount
 from .outcome import caveats
 from .simulation_tables import Evidence
+from .wording import NOBODY_CAME, NOTHING_WORTH_BUYING
 
 _YEAR_H = 8760
 
@@ -18,9 +19,9 @@ def finding(evidence: Evidence, scores: pd.DataFrame, currency: str) -> str:
     """Simulated welfare against the fluid value."""
     row = scores.iloc[0]
     if not any(outcome.slot.arrivals_per_h.any() for outcome in evidence.outcomes):
-        return "Nobody charges, because no drivers arrive."
+        return NOBODY_CAME
     if not row.served and not row.served_fluid:
-        return "Nobody charges, because no open option is worth its cost to any driver."
+        return NOTHING_WORTH_BUYING
     if not any(len(tally.surplus) for tally in evidence.tallies):
         return "No driver happened to arrive. Ask for more days or a larger scale."
     unit = f"{currency} a day".strip() + (" per unit of scale" if evidence.scale != 1 else "")

@@ -231,6 +231,19 @@ def test_in_an_overloaded_network_drivers_leave_or_the_backlog_is_reported(monke
         cm.simulate(swamped, driver=Stubborn)
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_line_loading_has_no_interval():
+    scenario = typed(
+        [("only", 0.1, 0.1, 100, {"bus": "end"})],
+        [("all", 10, 20, 30, 5)],
+        lines=pd.DataFrame([{"line": "l", "from_bus": "supply", "to_bus": "end", "limit_kw": 0}]),
+        supply_buses=["supply"],
+    )
+    row = cm.simulate(scenario, days=3).scores.iloc[0]
+    assert row.max_line_loading == np.inf
+    assert np.isnan([row.max_line_loading_low, row.max_line_loading_high]).all()
+
+
 def test_a_users_driver_may_not_take_what_is_closed():
     class Pushy(cm.Driver):
         def choose(self):

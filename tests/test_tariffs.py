@@ -60,7 +60,7 @@ def test_along_the_frontier_profit_rises_and_welfare_falls(seed):
 
 def test_the_frontier_command(cli):
     run = cli("frontier", CASES / "screening", "--weights", "0,1", "--json")
-    assert "profit goes from 0 to 760" in json.loads(run.out)["finding"]
+    assert "profit rises from 0 to 760" in json.loads(run.out)["finding"]
     for weights in ("1.5", "nan", "a"):
         assert cli("frontier", CASES / "screening", "--weights", weights).status == 2
     assert (

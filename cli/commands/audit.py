@@ -1,6 +1,8 @@
 """`chargemenu audit`."""
 
-from ...equilibria.solver import DEFAULT_SOLVER, Solver
+from typing import cast
+
+from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
 from ...studies.audit import audit
 from .. import executors, lying, menus, options
@@ -20,14 +22,19 @@ def audit_command(
     margin: menus.Margin = None,
     designed_on: menus.DesignedOn = None,
     time_limit: options.TimeLimit = None,
+    method: options.SolverName = DEFAULT_SOLVER.method,
     tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
     max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
     workers: executors.WorkerCount = None,
     scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Find who gains by claiming an option that is meant for another type."""
+    solver = Solver(
+        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
+    )
     played = load(scenario)
     chosen = menus.chosen_mechanism(mechanism, menu, None, scenario=played)
     with (
@@ -42,7 +49,7 @@ def audit_command(
             lying_cost=lying_cost,
             slots=slot,
             time_limit_s=time_limit,
-            solver=Solver(tolerance=tolerance, max_steps=max_steps),
+            solver=solver,
             executor=executor,
             progress=progress,
         )

@@ -1,15 +1,15 @@
 """`chargemenu equilibria`."""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 import pandas as pd
 import typer
 
+from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
 from ...studies.enumeration import DEFAULT, Enumeration, enumerate_equilibria
-from .. import executors, options
+from .. import executors, menus, options
 from ..app import STUDIES, app
-from ..menus import chosen_mechanism
 from ..printing import finish, progress_bar
 
 _SAMPLING = "Under queue and curve"
@@ -40,21 +40,30 @@ def equilibria_command(
     seed: Annotated[
         int, typer.Option(help="The seed of the starts.", rich_help_panel=_SAMPLING)
     ] = DEFAULT.seed,
+    margin: menus.Margin = None,
+    designed_on: menus.DesignedOn = None,
+    method: options.SolverName = DEFAULT_SOLVER.method,
+    tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
+    max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
     workers: executors.WorkerCount = None,
     scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Find the best and worst equilibria of a mechanism (default self-routing), and list them."""
+    solver = Solver(
+        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
+    )
     loaded = load(scenario)
-    named = chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
+    named = menus.chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
     with (
         executors.executor_for(workers, scheduler) as executor,
         progress_bar("Searching slots") as progress,
     ):
         result = enumerate_equilibria(
             loaded,
-            named,
+            menus.altered(named, margin, designed_on),
             slots=slot,
             extremes=extremes,
             sets=sets,
@@ -62,6 +71,7 @@ def equilibria_command(
             time_limit_s=time_limit,
             starts=starts,
             seed=seed,
+            solver=solver,
             executor=executor,
             progress=progress,
         )

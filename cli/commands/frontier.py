@@ -1,10 +1,10 @@
 """`chargemenu frontier`."""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Solver
+from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
 from ...studies.frontier import DEFAULT_WEIGHTS, frontier
 from .. import executors, options
@@ -20,14 +20,19 @@ def frontier_command(
     ] = ",".join(f"{weight:g}" for weight in DEFAULT_WEIGHTS),
     slot: options.Slots = None,
     time_limit: options.TimeLimit = None,
+    method: options.SolverName = DEFAULT_SOLVER.method,
     tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
     max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
     workers: executors.WorkerCount = None,
     scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Trace the most profit that truthful menus earn at each level of welfare."""
+    solver = Solver(
+        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
+    )
     chosen = options.numbers(weights, "--weights")
     with (
         executors.executor_for(workers, scheduler) as executor,
@@ -38,7 +43,7 @@ def frontier_command(
             chosen,
             slots=slot,
             time_limit_s=time_limit,
-            solver=Solver(tolerance=tolerance, max_steps=max_steps),
+            solver=solver,
             executor=executor,
             progress=progress,
         )

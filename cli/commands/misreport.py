@@ -1,10 +1,10 @@
 """`chargemenu misreport`."""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Solver
+from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
 from ...studies.misreport import DEFAULT_SHARES, misreport
 from .. import executors, lying, menus, options
@@ -27,14 +27,19 @@ def misreport_command(
     margin: menus.Margin = None,
     designed_on: menus.DesignedOn = None,
     time_limit: options.TimeLimit = None,
+    method: options.SolverName = DEFAULT_SOLVER.method,
     tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
     max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
+    damping: options.Damping = DEFAULT_SOLVER.damping,
     workers: executors.WorkerCount = None,
     scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
     """Score a mechanism as more and more drivers lie to it."""
+    solver = Solver(
+        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
+    )
     played = load(scenario)
     chosen = menus.chosen_mechanism(mechanism, menu, None, scenario=played)
     with (
@@ -50,7 +55,7 @@ def misreport_command(
             lying_cost=lying_cost,
             slots=slot,
             time_limit_s=time_limit,
-            solver=Solver(tolerance=tolerance, max_steps=max_steps),
+            solver=solver,
             executor=executor,
             progress=progress,
         )

@@ -1,18 +1,17 @@
 """`chargemenu simulate`."""
 
+from dataclasses import replace
 from typing import Annotated, cast
 
 import typer
 
 from ...agents.beliefs import BeliefName
-from ...agents.conduct import Conduct
 from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
 from ...files.scenarios import load
+from ...studies.arguments import conduct_within
 from ...studies.simulate import DAYS, MAX_VISITS, simulate
-from .. import options
+from .. import executors, lying, menus, options
 from ..app import STUDIES, app
-from ..executors import Scheduler, WorkerCount, executor_for
-from ..menus import Margin, altered, chosen_mechanism
 from ..printing import finish, progress_bar
 
 _DRIVERS, _RUNS = "Drivers", "Replications"
@@ -30,7 +29,8 @@ def simulate_command(
     ] = 1.0,
     slot: options.Slots = None,
     time_limit: options.TimeLimit = None,
-    margin: Margin = None,
+    margin: menus.Margin = None,
+    designed_on: menus.DesignedOn = None,
     beliefs: Annotated[
         str,
         typer.Option(
@@ -50,6 +50,9 @@ def simulate_command(
             metavar="FILE.py:CLASS", help="Your subclass of Driver.", rich_help_panel=_DRIVERS
         ),
     ] = None,
+    any_reachable: lying.AnyReachable = False,
+    dimensions: lying.Dimensions = lying.EVERY_DIMENSION,
+    lying_cost: lying.Cost = 0.0,
     replications: Annotated[
         int | None,
         typer.Option(
@@ -71,8 +74,8 @@ def simulate_command(
     tolerance: options.Tolerance = DEFAULT_SOLVER.tolerance,
     max_steps: options.MaxSteps = DEFAULT_SOLVER.max_steps,
     damping: options.Damping = DEFAULT_SOLVER.damping,
-    workers: WorkerCount = None,
-    scheduler: Scheduler = None,
+    workers: executors.WorkerCount = None,
+    scheduler: executors.Scheduler = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -80,19 +83,23 @@ def simulate_command(
     solver = Solver(
         method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
     )
+    liars = conduct_within(dimensions, lying_cost, any_reachable)
     loaded = load(scenario)
-    named = chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
-    with executor_for(workers, scheduler) as executor, progress_bar("Simulating days") as progress:
+    named = menus.chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
+    with (
+        executors.executor_for(workers, scheduler) as executor,
+        progress_bar("Simulating days") as progress,
+    ):
         result = simulate(
             loaded,
-            altered(named, margin, None),
+            menus.altered(named, margin, designed_on, any_reachable=any_reachable),
             days=days,
             seed=seed,
             replications=replications,
             warm_up=warm_up,
             scale=scale,
             beliefs=cast(BeliefName, beliefs),
-            conduct=Conduct(strategic_share=strategic_share),
+            conduct=replace(liars, strategic_share=strategic_share),
             driver=driver,
             slots=slot,
             max_visits=max_visits,
