@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
@@ -16,6 +17,7 @@ from ..market.errors import suggest
 from .dates import is_date
 from .hints import Hints
 from .imported import Account, count
+from .layout import reads_as_totals
 from .numerals import parse_number
 from .reading import read_table
 from .table import Table, key, quoted, text_of
@@ -43,7 +45,7 @@ def read_download(
         raise InputError(f"Give the path of a file or a DataFrame, not {type(source)}.")
     if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex):
         source = source.rename_axis(str(source.index.name or "time"))
-    table = _read(source, hints, sheet)
+    table = _without_margins(_read(source, hints, sheet))
     if not len(table):
         raise ScenarioError(f"{table.source} has no rows below its header. Download it again.")
     account = Account(kind, table.source if isinstance(source, pd.DataFrame) else str(source))
@@ -62,10 +64,35 @@ def _read(source: Source, hints: Hints, sheet: str | None) -> Table:
         return len(cells) > 1 and is_header(cells) and any(says(c, _TIMELY) for c in cells)
 
     table = read_table(source, hints=hints, sheet=sheet)
-    if not is_header(table.columns):
+    above = table.preamble[-1] if table.preamble else ()
+    # A row that gives each column's type, such as String or Number, lies under the true header.
+    is_types = table.repeated and len(set(above)) == len(table.columns)
+    if is_types or not is_header(table.columns):
         with suppress(ScenarioError):
             return read_table(source, header=names_a_time, hints=hints, sheet=sheet)
     return table
+
+
+def _without_margins(table: Table) -> Table:
+    """Every row of a download has a time, so one without may be units above or totals below."""
+    if len(table) < 3 or len(table.columns) < 2:
+        return table
+    first, second, last = (
+        {column: text_of(cells[at]) for column, cells in table.cells.items()} for at in (0, 1, -1)
+    )
+    kept, units, remarks = np.ones(len(table), dtype=bool), table.units, table.remarks
+    if not any(map(is_date, last.values())) and any(
+        (reads_as_totals(cell) or re.fullmatch(r"\d+ (lines|rows|records)", cell))
+        and (is_date(second[column]) or says(column, _TIMELY))
+        for column, cell in last.items()
+    ):
+        kept[-1] = False
+        remarks += (f"{table.source}, row {table.rows[-1]}: taken as totals, and left out.",)
+    is_words = not any(c[:1].isdigit() or is_date(c) or parse_number(c) for c in first.values())
+    if is_words and not units and any(first[c] and parse_number(second[c]) for c in first):
+        kept[0], units = False, first
+        remarks += (f"{table.source}, row {table.rows[0]}: taken as the columns' units.",)
+    return table if kept.all() else replace(table.take(kept), units=units, remarks=remarks)
 
 
 @lru_cache(maxsize=1 << 14)

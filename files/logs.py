@@ -39,6 +39,7 @@ _STATION = (
     "^(charging )?station( name)?$",
     "^(site|location|(charging )?station) (id|code|number)$",
     "^(site|location|station|address)",
+    "^(garage|car park)( id| name)?$|^(nom|name)( de la| du| of)? (station|site)$",
 )
 _CHARGER = (
     "^(cp|evse|charger|charge ?point|charging point|chargebox|ladepunkt)( id| name| number| no)?$"

@@ -46,13 +46,30 @@ class Market:
     zone: str | None = None
     currency: str | None = None
     day_first: bool | None = None
+    ends: bool | None = None  # its times close their intervals
+    title: str = ""  # or a pattern that a line above its header fits
+
+    def published(self, table: Table) -> bool:
+        """Whether a table shows the publisher's sign."""
+        if self.title:
+            return any(says(cell, self.title) for row in table.preamble for cell in row)
+        return best_column(table.columns, self.sign) is not None
 
 
+_ERCOT = "settlement point( name| price)?|^sced timestamp$|^(hb|lz) (busavg|hubavg|houston)$"
+_ISO_NE = "energy market .*lmp report"
+_MISO = "hours ending are eastern standard time"
 _MARKETS = (
     Market("CAISO", "opr dt|xml data item", "America/Los_Angeles", "USD", day_first=False),
     Market("PJM", "date time beginning (ept|utc)", "America/New_York", "USD", day_first=False),
     Market("NYISO", "lbmp", "America/New_York", "USD", day_first=False),
-    Market("ERCOT", "settlement point( name| price)?", "America/Chicago", "USD", day_first=False),
+    Market("ERCOT", _ERCOT, "America/Chicago", "USD", day_first=False),
+    Market("SPP", "gmt interval end", "America/Chicago", "USD", day_first=False, ends=True),
+    Market("ISO New England", "", "America/New_York", "USD", day_first=False, title=_ISO_NE),
+    # These two keep standard time all year.
+    Market("MISO", "", "Etc/GMT+5", "USD", day_first=False, title=_MISO),
+    Market("AEMO", "^rrp$", "Australia/Brisbane", "AUD", day_first=True),
+    Market("Nord Pool", "^delivery start cet$", day_first=True),
     Market("ENTSO-E", "mtu", day_first=True),
     Market("Energinet", "(hour|time) dk", "Europe/Copenhagen", day_first=True),
 )
@@ -67,7 +84,7 @@ _ROWS = {
 
 def recognise(table: Table, where: Where | None, account: Account) -> tuple[Table, Market]:
     """The rows that hold whole prices, and their publisher if it is a known one."""
-    market = next((m for m in _MARKETS if best_column(table.columns, m.sign)), Market())
+    market = next((m for m in _MARKETS if m.published(table)), Market())
     if market.name:
         account.note(f"Recognised the layout of {market.name}.")
     if table.hints.day_first is None:
@@ -164,7 +181,7 @@ def units_per_kwh(
         if len(factors) == 1 and (factor := factors.pop()):
             account.note(f"Prices are {_UNITS[factor]}.")
             return factor
-    if not market.name and not says(column, "lmps?|rrp"):
+    if not market.name and not says(column, "lmps?"):
         raise ScenarioError(
             f"{table.at_header(column)}: the unit is not stated. "
             "Give --unit MWh, --unit kWh or --unit ct/kWh."

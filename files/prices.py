@@ -67,9 +67,8 @@ def import_prices(
     table, market = recognise(hours_down(table, account), where, account)
     table = rows_where(table, where, account)
     timezone = timezone or market.zone
-    times = read_stamps(
-        table, account, column=time_column, ends=are_ends(stamps), utc=utc, zone=timezone
-    )
+    ends = market.ends if stamps is None else are_ends(stamps)
+    times = read_stamps(table, account, column=time_column, ends=ends, utc=utc, zone=timezone)
     times = replace(times, zone=times.zone or market.zone)
     if not times.has_year and period.has_dates:
         raise ScenarioError(f"{table.source} has no dates. Leave out --day, --from and --to.")

@@ -154,7 +154,8 @@ def _is_pvgis(table: Table, account: Account) -> bool:
 
 def _power_column(table: Table, times: Stamps) -> str:
     numeric = [c for c in table.columns if c not in times.columns and holds_numbers(table, c)]
-    found = best_columns(numeric, *_POWER, never=_NOT_POWER)
+    found = best_columns(numeric, "^e grid$")  # PVsyst's name for what the system delivers
+    found = found or best_columns(numeric, *_POWER, never=_NOT_POWER)
     found = found or [column for column in numeric if not says(column, _NOT_POWER)]
     if len(found) > 1:
         raise ScenarioError(

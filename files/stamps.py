@@ -18,8 +18,8 @@ ANY_YEAR = 2023  # stands in where a table has no year; not a leap year
 UTC_WORDS = "utc|gmt"
 _TIME_WORDS = "time|date|stamp|timestamp|datum|zeit|unix|epoch|hour|mtu|start|end|arrival|departure"
 _END = "end|ending|ends|he|to|until|bis|ende|settlement date"
-_HOUR = r"hour|hr|he|hours|stunde|heure|hora|uur|ora|slot|time|uhrzeit|zeit|period"
-_HOUR_ENDING = "hour end(ing)?|he|hr end|delivery hour|opr hr"
+_HOUR = r"hour|hr|he|hours|stunde|heure|hora|uur|ora|slot|time|uhrzeit|zeit|anfang|period"
+_HOUR_ENDING = "(hour|interval) end(ing)?|he|hr end|delivery hour|opr hr"
 _ZONES = {"cet|cest": "Europe/Brussels", "eet|eest": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 
 
@@ -122,18 +122,19 @@ def _whole(table: Table, timed: list[str], ends: bool | None, account: Account) 
         _filled(table, universal)
         offset_h = (times.local - table.times(universal).local) / np.timedelta64(1, "h")
     if ends is None:
-        ends = says(column, _END) or _run_to_midnight(wall)
+        ends = says(column, _END) or _look_like_ends(wall)
         if ends:
             account.assume("Each time marks the end of its interval (--stamps start if not).")
     order = _file_order(wall) if np.isnan(offset_h).any() else -offset_h
     return Stamps(wall, offset_h, order, (column,), are_ends=ends)
 
 
-def _run_to_midnight(wall: pd.DatetimeIndex) -> bool:
-    """Whether stamps begin one step after a midnight and stop on one, as those of ends do."""
+def _look_like_ends(wall: pd.DatetimeIndex) -> bool:
+    """Whether stamps begin one step after a midnight, and stop on one or are minutes apart."""
     first, *later = wall.unique().sort_values()[:2]
     is_step = bool(later) and first - first.normalize() == later[0] - first <= HOUR
-    return is_step and wall.max() == wall.max().normalize()
+    # A real-time market's file for today stops wherever the day has got to.
+    return is_step and (wall.max() == wall.max().normalize() or later[0] - first <= HOUR / 12)
 
 
 def _in_parts(
@@ -198,10 +199,11 @@ def _days(table: Table, day: str | None, parts: list[str]) -> pd.DatetimeIndex:
 
 
 def _since_midnight(table: Table, column: str) -> Floats:
-    """Hours, from 7, 07:15, 7 PM, 07 - 08, HE 7, or 02X for the repeated hour."""
+    """Hours, from 7, 07:15, 0715, 7 PM, 07 - 08, HE 7, or 02X for the repeated hour."""
     which, cells = pd.factorize(table.names(column))
 
     def hours(cell: str) -> float:
+        cell = re.sub(r"^([0-2]\d)([0-5]\d)$", r"\1:\2", cell)
         found = re.fullmatch(
             r"(?:.+[t ](?=\d\d?:\d\d:\d\d$)|he? ?|hour ?)?(\d\d?)(?:[:.h](\d\d))?(?::\d\d)? ?"
             r"([ap]m)?[x*abh]?(?: ?[-–] ?\d.*)?",

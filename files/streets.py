@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -204,6 +204,12 @@ def _from_tntp(text: str, source: str, timing: Timing, account: Account) -> Stre
     time = f"free_flow_time ({said[1].lower()})" if said else "free_flow_time"
     columns = zip(("from", "to", "length", time), np.array(cells, dtype=object).T, strict=True)
     table = Table(source, dict(columns), np.array(rows), delimiter=",")
+    if not (said or timing.unit or timing.speed_kmh) and (speed := _speed_if_hours(table, time)):
+        account.assume(
+            f"{time!r} is in hours, as links are then driven at about {speed:.0f} km or miles an "
+            "hour (--time-unit)."
+        )
+        timing = replace(timing, unit="h")
     links = _links(table, "from", "to", timing, "min", account)
     through = _metadata(text, "first thru node") or 1
     zones = frozenset(node for node in {*links["from"], *links["to"]} if float(node) < through)
@@ -211,6 +217,17 @@ def _from_tntp(text: str, source: str, timing: Timing, account: Account) -> Stre
     if zones:
         account.note(f"Trips start and end at nodes below {through:g}, but never pass them.")
     return Streets(links, zones)
+
+
+def _speed_if_hours(table: Table, time: str) -> float | None:
+    """The usual speed, if the times cannot be minutes. TNTP files state no units."""
+    length, taken = (table.numbers(column, lenient=True) for column in ("length", time))
+    driven = (length > 0) & (taken > 1e-9) & (length < 1e12)
+    if not driven.any() or np.median(taken[driven]) >= 1:
+        return None
+    # By the minute, this is a walk in metres or feet, and a flight in km or miles.
+    speed = float(np.median(length[driven] / taken[driven]))
+    return speed if 15 <= speed <= 150 else None
 
 
 def _tntp_trips(text: str, source: str, account: Account) -> pd.DataFrame:
