@@ -48,6 +48,13 @@ def read_download(
     table = _without_margins(_read(source, hints, sheet))
     if not len(table):
         raise ScenarioError(f"{table.source} has no rows below its header. Download it again.")
+    if any(map(parse_number, table.columns)) and any(
+        is_date(column) and is_date(text_of(cells[0])) for column, cells in table.cells.items()
+    ):
+        raise ScenarioError(
+            f"{table.at_header()}: this row holds data, so there is no header. "
+            "Add a row of column names above it, with their units."
+        )
     account = Account(kind, table.source if isinstance(source, pd.DataFrame) else str(source))
     account.note(*table.remarks)
     return table, account

@@ -90,7 +90,7 @@ def import_solar(
         utc=utc or is_pvgis,
         zone=timezone,
     )
-    column = table.require(power_column) if power_column else _power_column(table, times)
+    column = table.require(power_column) if power_column else _power_column(table, times, is_pvgis)
     values = table.numbers(column, gaps=True)
     kw = _in_kw(table, column, values, unit or ("W" if is_pvgis else None), times, account)
     if not times.has_year:
@@ -144,15 +144,15 @@ def _is_pvgis(table: Table, account: Account) -> bool:
     found = "pvgis" in around or bool(table.find("H_sun") and table.find("T2m"))
     if found:
         account.note("Recognised the layout of PVGIS, whose times are in UTC.")
-        if table.find("P") is None:
-            raise ScenarioError(
-                f"{table.at_header()}: there is sunshine but no power, which PVGIS calls 'P'. "
-                "Download the hourly data again with 'PV power' ticked."
-            )
     return found
 
 
-def _power_column(table: Table, times: Stamps) -> str:
+def _power_column(table: Table, times: Stamps, is_pvgis: bool) -> str:
+    if is_pvgis and table.find("P") is None:
+        raise ScenarioError(
+            f"{table.at_header()}: there is sunshine but no power, which PVGIS calls 'P'. "
+            "Download the hourly data again with 'PV power' ticked, or give --power-column."
+        )
     numeric = [c for c in table.columns if c not in times.columns and holds_numbers(table, c)]
     found = best_columns(numeric, "^e grid$")  # PVsyst's name for what the system delivers
     found = found or best_columns(numeric, *_POWER, never=_NOT_POWER)

@@ -129,3 +129,18 @@ def test_tntp_times_are_hours_if_only_that_gives_road_speeds(file, per_time, uni
         file(*rows, name="net.tntp"), trips=trips, stations={"A": 3}, time_unit=unit
     )
     assert list(found.tables["routes"]["detour_h"]) == pytest.approx([detour_h], rel=1e-3)
+
+
+def test_a_first_row_of_data_is_not_lost_as_the_header(file):
+    path = file(*(f"2024-06-14 {hour:02}:00,{hour + 1}" for hour in range(24)))
+    with pytest.raises(cm.InputError, match="row 1: this row holds data"):
+        cm.import_prices(path, unit="MWh")
+
+
+def test_pvgis_power_under_another_name(file):
+    rows = [f"20160101:{hour:02}10,{1000 * hour},5" for hour in range(24)]
+    path = file("Radiation database:\tPVGIS-CMSAF", "", "Date,EPV,G_i", *rows)
+    with pytest.raises(cm.InputError, match="--power-column"):
+        cm.import_solar(path)
+    solar = cm.import_solar(path, power_column="EPV").tables["solar"]
+    assert list(solar["all"]) == list(range(24))
