@@ -1,10 +1,11 @@
 """Arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
+from ..equilibria.solver import Method, Solver
 from ..files.results import check_folder
 from ..market import InputError
 from ..studies.compare import DEFAULT_MECHANISMS
@@ -82,6 +83,12 @@ Damping = Annotated[
     float,
     typer.Option("--damping", help="For damped: the share who switch.", rich_help_panel=_SOLVER),
 ]
+
+
+def solver(method: str, tolerance: float, max_steps: int, damping: float) -> Solver:
+    """The settings that the solver's flags give."""
+    name = cast(Method, method)  # Solver checks it, with a suggestion
+    return Solver(method=name, tolerance=tolerance, max_steps=max_steps, damping=damping)
 
 
 def numbers(text: str, flag: str) -> list[float]:

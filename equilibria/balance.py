@@ -56,8 +56,8 @@ class Balance:
         self.decided_kw = game.logit.total(decided)
         self.decided_squared = game.logit.total(decided, game.energy_kwh) if self.queue else 0.0
         # About the load that an hour's wait drives off, which is how the two are compared.
-        capacity = np.where(game.slot.in_service, game.slot.deliverable_kw, 1.0)
-        self.kw_per_h = 0.1 * capacity / temperature
+        usable_kw = np.minimum(game.slot.deliverable_kw, game.slot.demand_kw)
+        self.kw_per_h = 0.1 * np.where(usable_kw > 0, usable_kw, 1.0) / temperature
 
     def solve(self, rise: Floats, precision: float) -> tuple[Floats, int] | None:
         """The rise in waits that balances to `precision`, both in temperatures, and the number of

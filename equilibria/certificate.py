@@ -10,7 +10,7 @@ from ..market.arrays import Bools, Floats, Sparse, owners, ratio, sum_by
 from .equilibrium import FEASIBILITY, TOLERANCE, Certificate, Equilibrium, Status
 from .traffic import Traffic, as_flows
 
-_ROUND_OFF = 1e-14
+_ROUND_OFF = 1e-14  # of the demand that flows are shares of
 
 
 def certify(
@@ -57,9 +57,19 @@ def open_options(catalogue: Catalogue, traffic: Traffic) -> Bools:
     slot, menu = catalogue.slot, catalogue.menu
     if slot.waiting != "capacity":
         return catalogue.in_service
-    full = traffic.load_kw >= slot.deliverable_kw * (1 - FEASIBILITY)
+    full = traffic.load_kw >= slot.deliverable_kw * (1 - FEASIBILITY) - _ROUND_OFF * slot.demand_kw
     spent = traffic.sold_per_h >= menu.quota_per_h * (1 - FEASIBILITY)
     return ~spent & menu.avoids(full)
+
+
+def relative_gap(slot: Slot, regret: float, spent: float) -> float:
+    """Drivers' regret as a share of their costs.
+
+    Costs can net to zero at an equilibrium, as when a wait offsets a negative price. Without a
+    floor under them the share would then be 1, however close the flows.
+    """
+    floor = 1e-4 * slot.cost_scale * float(slot.arrivals_per_h.sum())
+    return regret / max(spent, floor) if regret else 0.0
 
 
 def _measure(
@@ -88,7 +98,8 @@ def _measure(
         _share(-np.minimum(np.minimum(strategic_left, honest_left), honest), arrivals),
     ]
     if slot.waiting == "capacity":
-        breaches.append(_share(traffic.load_kw - slot.deliverable_kw, slot.deliverable_kw))
+        over_kw = traffic.load_kw - slot.deliverable_kw - _ROUND_OFF * slot.demand_kw
+        breaches.append(_share(over_kw, slot.deliverable_kw))
         limited = np.isfinite(menu.quota_per_h)
         quota = menu.quota_per_h[limited]
         breaches.append(_share(traffic.sold_per_h[limited] - quota, quota))
@@ -109,9 +120,7 @@ def _measure(
     ):
         regret += float((np.maximum(drivers, 0) * np.maximum(pays - could_pay, 0)).sum())
         spent += float((np.maximum(drivers, 0) * abs(pays)).sum())
-    if not spent:
-        return (np.inf if regret else 0.0), violation
-    return regret / spent, violation
+    return relative_gap(slot, regret, spent), violation
 
 
 def _share(excess: Floats, limit: Floats) -> float:

@@ -10,6 +10,7 @@ from ..agents.catalogue import Catalogue
 from ..agents.choice import tie
 from ..market.arrays import Floats, Sparse, entries, from_rows, ratio, starts, times
 from ..market.waiting import wait_h
+from .certificate import relative_gap
 from .crowd import Crowd
 from .logit import Logit
 
@@ -55,7 +56,7 @@ class Game:
         cost, drivers = self.cost_at(wait), share * self.arrivals_per_h
         regret = 0.0 - float(np.einsum("i,i", drivers, self.logit.behind(-cost)))
         spent = float(np.einsum("i,i", drivers, abs(cost))) + self._cost_of_the_absent
-        return regret / spent if spent else np.inf if regret else 0.0
+        return relative_gap(self.slot, regret, spent)
 
     def nobody_buys(self) -> Floats:
         """The state in which everyone leaves."""

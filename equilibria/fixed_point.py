@@ -10,7 +10,7 @@ from ..market import InputError
 from ..market.arrays import Floats, Sparse, sparse
 from .certificate import judge
 from .congestion import Game
-from .dynamics import best_response_steps
+from .dynamics import best_response, best_response_steps
 from .equilibrium import Equilibrium, Status
 from .newton import newton_steps
 from .solver import Solver
@@ -21,8 +21,10 @@ _POLISH = 1e-6
 _PATIENCE = {"newton": 25, "damped": 100, "averages": 100}  # steps without a new least gap
 
 
-def fixed_point(catalogue: Catalogue, solver: Solver, start: Sparse | None) -> Equilibrium:
-    """Iterate best responses from `start`, or else from the menu's planned flows."""
+def fixed_point(
+    catalogue: Catalogue, solver: Solver, start: Sparse | None, near_wait_h: Floats | None = None
+) -> Equilibrium:
+    """Iterate best responses from `start`, or else from the menu's plan or likely waits."""
     game = Game(catalogue)
     if not len(game.leave):
         return judge(catalogue, *game.flows(game.nobody_buys()), solver.tolerance)
@@ -35,7 +37,7 @@ def fixed_point(catalogue: Catalogue, solver: Solver, start: Sparse | None) -> E
     history = [game.gap(share if first is None else first)]
     kept, least, since_least, travelled = share, np.inf, 0, 0.0
     ending = Status.STALLED
-    for following in islice(_steps(game, solver, first), solver.max_steps):
+    for following in islice(_steps(game, solver, first, near_wait_h), solver.max_steps):
         history.append(gap := game.gap(following))
         since_least += 1
         if not newton:
@@ -77,9 +79,13 @@ def _first_state(game: Game, start: Sparse | None) -> Floats | None:
     return game.state_of(start)
 
 
-def _steps(game: Game, solver: Solver, start: Floats | None) -> Iterator[Floats]:
+def _steps(
+    game: Game, solver: Solver, start: Floats | None, near_wait_h: Floats | None
+) -> Iterator[Floats]:
     if solver.method == "newton":
-        return newton_steps(game, start)
+        return newton_steps(game, start, near_wait_h)
+    if start is None and near_wait_h is not None:
+        start = best_response(game, near_wait_h)
     if solver.method == "damped":
         return best_response_steps(game, start, repeat(solver.damping))
     return best_response_steps(game, start, (1 / n for n in count(1 if start is None else 2)))

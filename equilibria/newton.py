@@ -21,8 +21,12 @@ _FROZEN = 24.0  # a move this far behind has a share under 1e-10, and sits out t
 _MOST_SETBACKS = 25
 
 
-def newton_steps(game: Game, start: Floats | None) -> Iterator[Floats]:
-    """The state after each step, until no further step succeeds."""
+def newton_steps(game: Game, start: Floats | None, near_wait_h: Floats | None) -> Iterator[Floats]:
+    """The state after each step, until no further step succeeds.
+
+    Among equilibria with the same waits it keeps close to the state `start`, or else mixes evenly.
+    Waits that are near the solution only let it begin colder.
+    """
     logit = game.logit
     # In hours, so that a wait counts alike for everyone; those who ignore waits just decide.
     per_hour = np.maximum(game.value_of_time, game.slot.cost_scale * 1e-100)
@@ -33,6 +37,12 @@ def newton_steps(game: Game, start: Floats | None) -> Iterator[Floats]:
         score = np.log(start + 0.01)
         if np.isfinite(start_wait := game.wait_h(start)).all():
             wait = np.minimum(start_wait, 30 * temperature)
+    elif near_wait_h is not None:
+        wait, temperature = np.minimum(near_wait_h, 30 * temperature), temperature / _COOLING
+    if (heedless := game.value_of_time == 0).any():
+        # They can cause any wait at all, which steps of a few temperatures would never reach.
+        theirs = game.wait_h(logit.shares(-hours / temperature) * heedless)
+        wait = np.maximum(wait, np.nan_to_num(theirs, posinf=0))
     hours = logit.behind(logit.after(-hours, wait))
 
     cooling, setbacks, precision = _COOLING, 0, 0.05

@@ -1,10 +1,11 @@
 """The equilibrium that drivers reach against a menu, under any waiting model."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..agents.catalogue import Catalogue
 from ..agents.conduct import STRATEGIC, Conduct
-from ..market import Menu, Slot
+from ..market import InputError, Menu, Slot
 from ..market.arrays import Sparse
 from .equilibrium import Equilibrium
 from .first_come import first_come
@@ -20,11 +21,15 @@ def solve(
     conduct: Conduct = STRATEGIC,
     solver: Solver = DEFAULT_SOLVER,
     start: Equilibrium | ArrayLike | Sparse | None = None,
+    near_wait_h: ArrayLike | None = None,
 ) -> Equilibrium:
     """Let drivers best-respond to a menu until none gains by switching.
 
     Under `capacity` this is the first-come equilibrium. Under `queue` and `curve` the iteration
     begins at `start`, an earlier result or flows of (types, options), or else at the menu's plan.
+    Failing both, it begins at `near_wait_h`, such as the stations' waits in the slot before. Unlike
+    a start, those do not steer it towards one of several equilibria.
+
     Check the result's `status`: a run that reaches no equilibrium returns where it stopped.
     """
     menu.check(slot)
@@ -32,4 +37,8 @@ def solve(
     if slot.waiting == "capacity":
         return first_come(catalogue, solver.tolerance)
     flows = start.drivers_per_h if isinstance(start, Equilibrium) else start
-    return fixed_point(catalogue, solver, None if flows is None else as_flows(slot, menu, flows))
+    wait = None if near_wait_h is None else np.asarray(near_wait_h, np.float64)
+    if wait is not None and (wait.shape != slot.stations.shape or not (wait >= 0).all()):
+        raise InputError("near_wait_h needs a wait of 0 or more for each station.")
+    first = None if flows is None else as_flows(slot, menu, flows)
+    return fixed_point(catalogue, solver, first, wait)

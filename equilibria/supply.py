@@ -71,6 +71,7 @@ def supply_surplus(slot: Slot, per_kwh: Floats, line_price: Floats) -> float:
     """
     margin = per_kwh - slot.price_per_kwh - slot.feeder.ptdf.T @ line_price
     grid, solar, most = slot.capacity_kw, slot.solar_kw, slot.deliverable_kw
+    most = np.minimum(most, slot.demand_kw)
     grid_first = margin > per_kwh
     first_kw = np.minimum(np.where(grid_first, grid, solar), most)
     earned = np.maximum(np.maximum(margin, per_kwh), 0) @ first_kw

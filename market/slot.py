@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Bools, Floats, Names, ratio, times
+from .arrays import Bools, Floats, Names, ratio, sum_by, times
 from .feeder import Feeder
 from .reach import Reach
 
@@ -61,6 +61,12 @@ class Slot:
         return np.fmin(self.capacity_kw + self.solar_kw, through_plugs)
 
     @cached_property
+    def demand_kw(self) -> Floats:
+        """(stations,): the load if every driver who can reach a station went there."""
+        wanted = self.arrivals_per_h * self.energy_kwh
+        return sum_by(self.reach.station, wanted[self.reach.type], len(self.stations))
+
+    @cached_property
     def in_service(self) -> Bools:
         """(stations,): those that can deliver anything. The rest are always closed."""
         return self.deliverable_kw > 0
@@ -85,7 +91,9 @@ class Slot:
         """The cost of a typical visit. Tolerances use it, so the unit of money never matters."""
         reach = self.reach
         energy = self.energy_kwh[reach.type] * abs(self.price_per_kwh)[reach.station]
-        typical = float(np.mean(abs(self.visit_cost) + energy))
+        # A visit that costs more than any reward is never made, however much it costs.
+        visit = np.minimum(abs(self.visit_cost), abs(self.reward).max())
+        typical = float(np.mean(visit + energy))
         return typical or float(np.mean(self.value_of_time) or np.mean(abs(self.reward)) or 1.0)
 
     @cached_property

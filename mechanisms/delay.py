@@ -34,6 +34,7 @@ def wait_slopes(slot: Slot, sums: Floats) -> Floats:
     load, squared, _ = sums
     height, slope = wait_curve(slot, load)
     if slot.waiting != "queue":
+        slope *= load > 0  # a concave curve is vertical there, but nobody bears it
         return np.array([slope, np.zeros(len(load)), height])
     per_squared, mix = ratio(height, load), ratio(squared, load)
     return np.array([mix * (slope - per_squared), per_squared, mix * height])

@@ -34,7 +34,10 @@ class Exchange:
     def of(cls, slot: Slot) -> Exchange:
         """The exchange of a slot."""
         units, reach, stations = Units.of(slot), slot.reach, len(slot.stations)
-        pairs = usable_pairs(slot)
+        # A capacity that stands for "unlimited" would outweigh every other group.
+        ample = 2 * np.where(slot.demand_kw > 0, slot.demand_kw, units.kw)
+        most_kw = np.minimum(slot.deliverable_kw, ample)
+        pairs = traded_pairs(slot)
         type = reach.type[pairs]
         count = np.bincount(type, minlength=len(slot.types))
         buyers = np.flatnonzero(count)
@@ -42,14 +45,14 @@ class Exchange:
         buying = np.zeros(len(pairs) + len(buyers))
         buying[visits] = slot.worth[pairs] / slot.energy_kwh[type]
 
-        lines = lines_at_risk(slot, np.minimum(slot.capacity_kw, slot.deliverable_kw))
+        lines = lines_at_risk(slot, np.minimum(slot.capacity_kw, most_kw))
         resources = stations + len(lines)
         bought = sparse(visits, reach.station[pairs], np.ones(len(pairs)), (len(buying), resources))
-        corners, selling, sold = _stations(slot, lines)
-        line_kw, room = _lines(slot, lines)
+        corners, selling, sold = _stations(slot, most_kw, lines)
+        line_kw, room = _lines(slot, most_kw, lines)
         moves = [count[buyers] + 1, corners, np.full(len(lines), 2)]
         demand_kw = (slot.arrivals_per_h * slot.energy_kwh)[buyers]
-        mass = np.concatenate([demand_kw, slot.deliverable_kw[slot.in_service], line_kw])
+        mass = np.concatenate([demand_kw, most_kw[slot.in_service], line_kw])
         use = csr_array(vstack([bought, sold, room]))
         gain = np.concatenate([buying, selling, np.zeros(2 * len(lines))]) / units.per_kwh
         logit = Logit(starts(np.concatenate(moves)), mass / units.kw, use)
@@ -62,10 +65,17 @@ def usable_pairs(slot: Slot) -> Ints:
     return np.flatnonzero(slot.in_service[reach.station] & (slot.arrivals_per_h[reach.type] > 0))
 
 
-def _stations(slot: Slot, lines: Ints) -> tuple[Ints, Floats, Sparse]:
+def traded_pairs(slot: Slot) -> Ints:
+    """The usable pairs, less those so hopeless that they would only upset the scale of the rest."""
+    pairs = usable_pairs(slot)
+    most = max(float(slot.worth.max()), slot.cost_scale)
+    return pairs[slot.worth[pairs] > -1000 * most]
+
+
+def _stations(slot: Slot, most_kw: Floats, lines: Ints) -> tuple[Ints, Floats, Sparse]:
     """The corners of what each station can take from grid and solar: their number, gain and use."""
     sellers = np.flatnonzero(slot.in_service)
-    most = slot.deliverable_kw[sellers]
+    most = most_kw[sellers]
     grid, solar = (np.minimum(kw[sellers] / most, 1) for kw in (slot.capacity_kw, slot.solar_kw))
     none, both = np.zeros(len(most)), (grid > 0) & (solar > 0)
     from_grid = np.column_stack([none, grid, none, grid, 1 - solar])
@@ -82,10 +92,10 @@ def _stations(slot: Slot, lines: Ints) -> tuple[Ints, Floats, Sparse]:
     return exists.sum(axis=1), -slot.price_per_kwh[station] * from_grid[exists], use
 
 
-def _lines(slot: Slot, lines: Ints) -> tuple[Floats, Sparse]:
+def _lines(slot: Slot, most_kw: Floats, lines: Ints) -> tuple[Floats, Sparse]:
     """Each line's mass, and its use at its limit in either direction."""
     limit, base = slot.line_limit_kw[lines], slot.base_flow_kw[lines]
-    mass = np.full(len(lines), slot.deliverable_kw.mean())
+    mass = np.full(len(lines), most_kw.mean())
     use = np.column_stack([base - limit, base + limit]) / mass[:, None]
     resource = len(slot.stations) + np.arange(len(lines)).repeat(2)
     shape = len(resource), len(slot.stations) + len(lines)

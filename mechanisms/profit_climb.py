@@ -82,7 +82,6 @@ def _linearised(
     slot, (type, station) = best.slot, (best.slot.reach.type, best.slot.reach.station)
     sums = delay.sums(slot, flow)
     slopes, traits = delay.wait_slopes(slot, sums), delay.traits(slot)
-    slopes[0] *= sums[0] > 0  # a concave curve is vertical at no load
     fixed = delay.without_waiting(slot, traits[2] * slopes[2][station])
     lies = Lies.of(fixed)
     assert lies is not None

@@ -51,7 +51,9 @@ class ProfitProgram:
 
     def __init__(self, slot: Slot, lies: Lies, weight: float, most_welfare: float) -> None:
         self.slot, self.lies, reach, types = slot, lies, slot.reach, len(slot.types)
-        self.units = replace(Units.of(slot), money=float(np.mean(abs(slot.worth))) or 1.0)
+        self.units = replace(
+            Units.of(slot), money=max(float(np.maximum(slot.worth, 0).mean()), slot.cost_scale)
+        )
         self.hour = self.units.money / (float(slot.value_of_time.mean()) or 1.0)  # unit of `wait`
         self.most_rent = ratio(np.array(most_welfare), slot.arrivals_per_h)  # as profit ≥ 0
         # Such a liar gains from any lottery, so it must be wholly served if the owner is offered.

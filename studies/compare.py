@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..equilibria.equilibrium import FEASIBILITY, Equilibrium
+from ..equilibria.equilibrium import FEASIBILITY
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
-from ..market import Menu, Scenario, Slot
+from ..market import Scenario, Slot
 from ..market.arrays import Floats
 from ..mechanisms.registry import Named, Specs, resolve_all
 from .display import amount
@@ -20,6 +20,7 @@ from .outcome import UNSETTLED, Outcome, caveats, totals
 from .result import Progress, Result
 from .slots import SlotChoice, over_slots, pick
 from .tables import Columns, Table, flow_columns, line_columns, menu_columns, station_columns
+from .wording import NO_EQUILIBRIUM, NOBODY_CAME, NOTHING_WORTH_BUYING, money
 
 DEFAULT_MECHANISMS = ("self-routing", "welfare", "profit")
 _DETAIL = ("flows", "menu", "stations", "lines", "convergence", "margins")
@@ -124,24 +125,16 @@ def compare(
 def _play(
     mechanisms: Sequence[Named], ignore_lines: bool, solver: Solver, slots: Iterable[Slot]
 ) -> Iterator[list[_Played]]:
-    previous: dict[str, Equilibrium] = {}
+    waits: dict[str, Floats] = {}  # in the slot before
     for slot in slots:
         results = []
         for mechanism in mechanisms:
             menu = mechanism(slot.without_line_limits() if ignore_lines else slot)
-            start = _warm_start(menu, previous.get(mechanism.name))
-            outcome = Outcome.of(slot, menu, solver=solver, start=start)
-            previous[mechanism.name] = outcome.equilibrium
+            outcome = Outcome.of(slot, menu, solver=solver, near_wait_h=waits.get(mechanism.name))
+            if outcome.equilibrium.certificate.holds:
+                waits[mechanism.name] = outcome.equilibrium.wait_h
             results.append(_tabulate(outcome, solver))
         yield results
-
-
-def _warm_start(menu: Menu, previous: Equilibrium | None) -> Equilibrium | None:
-    """The previous slot's equilibrium, unless the menu has a plan of its own or other options."""
-    if previous is None or np.isfinite(menu.quota_per_h).any():
-        return None
-    fits = previous.certificate.holds and previous.drivers_per_h.shape[1] == len(menu)
-    return previous if fits else None
 
 
 def _tabulate(outcome: Outcome, solver: Solver) -> _Played:
@@ -163,26 +156,28 @@ def _tabulate(outcome: Outcome, solver: Solver) -> _Played:
 
 def _finding(scores: pd.DataFrame, currency: str, *, anyone_came: bool) -> str:
     if not anyone_came:
-        return "Nobody charges, because no drivers arrive."
+        return NOBODY_CAME
     settled = scores[~scores["status"].isin(UNSETTLED)].set_index("mechanism")
     if settled.empty:
-        return "No equilibrium was reached, so these scores are only where the solver stopped."
+        return NO_EQUILIBRIUM
     if not (settled["served"] > 0).any():
-        return "Nobody charges, because no open option is worth its cost to any driver."
+        return NOTHING_WORTH_BUYING
 
     def leader(column: str) -> str:
         values = settled[column]
         names = values.index[values >= values.max() - 1e-9 * values.abs().max()]
         verb = "gives" if len(names) == 1 else "give"
-        return f"{' and '.join(names)} {verb} the most {column} ({money(values.max())})"
-
-    def money(value: float) -> str:
-        return f"{amount(value)} {currency}".strip()
+        who = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        most, first = money(values.max(), currency), values.iloc[0]
+        if column == "welfare" and 0 < first < values.max() / 1.01:
+            most += f", {values.max() / first - 1:.0%} more than {values.index[0]}"
+        return f"{who} {verb} the most {column} ({most})"
 
     clauses = [leader("welfare"), leader("profit")]
     if len(settled) == 1:
         name, row = settled.index[0], settled.iloc[0]
-        clauses = [f"{name} gives welfare {money(row.welfare)} and profit {money(row.profit)}"]
+        welfare, profit = money(row.welfare, currency), money(row.profit, currency)
+        clauses = [f"{name} gives welfare {welfare} and profit {profit}"]
     if (overload := settled["overload_kwh"]).any():
         clauses.append(f"{overload.idxmax()} overloads the feeder by {amount(overload.max())} kWh")
     return f"At equilibrium, {'; '.join(clauses)}."

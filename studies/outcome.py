@@ -14,6 +14,7 @@ from ..equilibria.score import Score, score
 from ..equilibria.solve import solve
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import Menu, Slot
+from ..market.arrays import Floats
 from ..mechanisms.plan import OPTIMAL_WITHIN
 from .display import amount
 
@@ -39,10 +40,10 @@ class Outcome:
         *,
         conduct: Conduct = STRATEGIC,
         solver: Solver = DEFAULT_SOLVER,
-        start: Equilibrium | None = None,
+        near_wait_h: Floats | None = None,
     ) -> Outcome:
         """Let drivers settle against the menu, and score where they do."""
-        equilibrium = solve(slot, menu, conduct=conduct, solver=solver, start=start)
+        equilibrium = solve(slot, menu, conduct=conduct, solver=solver, near_wait_h=near_wait_h)
         return cls(slot, menu, equilibrium, score(slot, menu, equilibrium.drivers_per_h))
 
     @property
@@ -51,7 +52,7 @@ class Outcome:
         design = self.menu.design
         if self.equilibrium.status is not Status.CONVERGED or design is None:
             return self.equilibrium.status.name.lower()
-        return design.status if self.as_planned or design.status == "time_limit" else "converged"
+        return "converged" if design.status == "optimal" and not self.as_planned else design.status
 
     @property
     def as_planned(self) -> bool:

@@ -23,6 +23,8 @@ _SHORTEST_RUN, _LONGEST_RUN = 4, 168
 
 def pick(scenario: Scenario, slots: SlotChoice) -> list[str]:
     """The labels of the chosen slots, or of all."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"{scenario!r} is not a scenario. Read it first, with chargemenu.load.")
     if slots is None:
         return list(scenario.labels)
     chosen = slots if isinstance(slots, Iterable) and not isinstance(slots, str) else [slots]

@@ -141,3 +141,14 @@ def test_a_city_on_a_feeder_is_solved_to_its_dual_bound():
     assert found.certificate.holds
     assert score.max_line_loading == pytest.approx(1)
     assert score.welfare == pytest.approx(menu.design.bound, rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_huge_reward_changes_no_price_where_everyone_is_served(seed):
+    slot = cm.city(8, 4, seed=seed).slot(0)
+    slot = replace(slot, arrivals_per_h=slot.arrivals_per_h * 0.7)
+    keen, must = (replace(slot, reward=slot.reward + more) for more in (1e3, 1e9))
+    menu = cm.welfare(must)
+    flows = cm.solve(must, menu).drivers_per_h
+    assert flows.diagonal() == pytest.approx(slot.arrivals_per_h)
+    assert menu.per_kwh == pytest.approx(cm.welfare(keen).per_kwh, rel=1e-11)

@@ -131,3 +131,9 @@ def test_drivers_who_must_charge_are_certified_despite_their_huge_reward(seed):
     slot = cm.city(40, 5, seed=seed).slot(0)
     slot = replace(slot, reward=slot.reward + 1e10, arrivals_per_h=slot.arrivals_per_h * 0.8)
     assert cm.solve(slot, cm.self_routing(slot)).certificate.holds
+
+
+@pytest.mark.parametrize("kw", np.geomspace(1e-7, 1e-4, 8))
+def test_a_tiny_station_that_fills_late_counts_as_full(kw):
+    slot = typed([("a", 0.3, 0.1, kw), ("b", 0.1, 0.1, 116)], [("t", 24, 117, 57, 1.8)]).slot(0)
+    assert cm.solve(slot, cm.self_routing(slot)).certificate.holds

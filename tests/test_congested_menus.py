@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import chargemenu as cm
@@ -116,3 +117,54 @@ def test_a_station_with_no_plugs_is_closed(waiting):
     result = cm.compare(scenario)
     assert result.settled
     assert set(result.flows["station"]) == {"s2", "s3"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_capacity_that_stands_for_unlimited_is_as_good_as_a_large_one(seed):
+    slot = random_scenario(seed, stations=3, waiting="curve").slot(0)
+    large, endless = (
+        replace(slot, capacity_kw=np.r_[kw, slot.capacity_kw[1:]]) for kw in (1e9, 1e15)
+    )
+    welfare = played(endless, cm.welfare(endless)).welfare
+    assert welfare == pytest.approx(played(large, cm.welfare(large)).welfare, rel=1e-5)
+    assert cm.solve(endless, cm.self_routing(endless)).certificate.holds
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_welfare_finds_the_best_sorting_among_similar_stations(seed):
+    """Here there are many local optima, and a single start is not enough."""
+    rng = np.random.default_rng(seed)
+    plugs = [{"plugs": rng.integers(1, 3), "plug_kw": 150} for _ in range(4)]
+    slot = typed(
+        [(f"s{q}", 0.1, 0.1, rng.uniform(50, 150), plugs[q]) for q in range(4)],
+        [(f"t{k}", *rng.uniform([3, 10, 100, 0.3], [150, 80, 200, 1.5])) for k in range(6)],
+        waiting="queue",
+    ).slot(0)
+    welfare = played(slot, cm.welfare(slot)).welfare
+    assert welfare >= oracles.searched_welfare(slot, starts=10) * (1 - 1e-4)
+    assert welfare >= cm.welfare(slot, starts=1).design.planned - 1e-6
+
+
+def test_a_type_that_hardly_arrives_and_is_not_worth_serving_gets_no_option():
+    station = ("s", 0.0143, 0.0375, 195, {"plugs": 1, "plug_kw": 50})
+    slot = typed([station], [("t", 133, 12, 29, 1e-9)], waiting="queue").slot(0)
+    assert len(cm.welfare(slot)) == 0
+
+
+@pytest.mark.parametrize(
+    ("waiting", "useless"),
+    [("curve", {"curve_power": 0.8}), ("queue", {"capacity_kw": 1e-6})],
+    ids=["out of reach", "all but closed"],
+)
+def test_a_useless_station_changes_nothing(waiting, useless):
+    columns = {"curve_h": 1, "curve_power": 0.8, "plugs": 2, "plug_kw": 100}
+    stations = [("a", 0.1, 0.1, 200, columns), ("b", 0.1, 0.1, 200, columns | useless)]
+    route = {"route": "r" if waiting == "curve" else ""}
+    drivers = [("hurried", 100, 25, 150, 7, route), ("patient", 10, 25, 15, 2, route)]
+    rest = {"routes": pd.DataFrame([{"route": "r", "station": "a"}])} if route["route"] else {}
+    both, alone = (
+        cm.compare(typed(some, drivers, waiting=waiting, **rest)).scores
+        for some in (stations, stations[:1])
+    )
+    assert both["welfare"][:2].tolist() == pytest.approx(alone["welfare"][:2].tolist(), abs=1e-6)
+    assert both["profit"][2] >= alone["profit"][2] * (1 - 1e-6)

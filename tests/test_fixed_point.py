@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.sparse import csr_array
 
@@ -138,9 +139,22 @@ def test_a_start_that_is_an_equilibrium_is_kept():
 
 
 def test_each_slot_starts_from_the_one_before():
-    scenario = replace(case("shared-middle"), labels=("a", "b"))
-    steps = cm.compare(scenario, "self-routing").convergence.groupby("slot")["step"].max()
-    assert (steps["a"] > 0, steps["b"]) == (True, 0)
+    scenario = replace(cm.city(200, 8, waiting="queue"), labels=("a", "b"))
+    first_gap = cm.compare(scenario, "self-routing").convergence.query("step == 1")["gap"]
+    assert first_gap.iloc[1] < first_gap.iloc[0] / 3
+
+
+def test_the_slot_before_does_not_pick_among_equilibria():
+    """Twin stations can share small and large charges in many ways with equal waits."""
+    plug = {"plugs": 1, "plug_kw": 100}
+    scenario = typed(
+        [("a", 0.1, 0.1, 100, plug), ("b", 0.1, 0.1, 100, plug)],
+        [("small", 20, 10, 200, 7), ("large", 20, 80, 200, 0.8)],
+        prices=pd.DataFrame({"slot": ["uneven", "even"], "a": [0.3, 0.1]}),
+        waiting="queue",
+    )
+    stations = cm.compare(scenario, "self-routing").stations.query("slot == 'even'")
+    assert stations["load_kw"].tolist() == pytest.approx([67, 67], rel=1e-4)
 
 
 def test_drivers_who_ignore_waits_take_the_cheapest_station():
@@ -160,3 +174,20 @@ def test_the_city_is_seeded_and_wants_a_fifth_more_than_it_has():
     assert not np.array_equal(slot.worth, other.worth)
     assert (np.diff(slot.reach.start) == 5).all()
     assert slot.arrivals_per_h @ slot.energy_kwh == pytest.approx(1.2 * slot.deliverable_kw.sum())
+
+
+def test_an_equilibrium_at_no_cost_is_certified():
+    """Drivers are paid 10 at one station, until the wait there costs as much."""
+    stations = [
+        ("paid", 0, -0.25, 60, {"curve_h": 0.6, "curve_power": 1}),
+        ("free", 0, 0, 200, {"curve_h": 0, "curve_power": 1}),
+    ]
+    result = cm.compare(typed(stations, [("t", 16, 40, 16, 5)], waiting="curve"), "self-routing")
+    assert result.settled
+    assert result.stations["wait_h"][0] == pytest.approx(10 / 16)
+
+
+def test_drivers_who_ignore_waits_come_however_long_they_are():
+    station = ("s", 0.1, 0.1, 1, {"curve_h": 0.1, "curve_power": 8})
+    scenario = typed([station], [("t", 0, 25, 15, 20), ("u", 5, 25, 15, 3)], waiting="curve")
+    assert cm.compare(scenario, "self-routing").types["served"].tolist() == [20, 0]

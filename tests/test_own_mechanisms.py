@@ -78,7 +78,7 @@ def test_a_fault_in_a_file_of_code_is_named(cli, tmp_path, code, function, messa
     ("spec", "message"),
     [
         ("wellfare", "Did you mean 'welfare'"),
-        ("welfare:2", "takes no number"),
+        ("tolls:2", "takes no number"),
         ("flat:cheap", "needs a number for its per_kwh"),
         ("flat:nan", "needs a number"),
         ("absent.py:f", "absent.py cannot be read"),

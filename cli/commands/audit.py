@@ -1,8 +1,6 @@
 """`chargemenu audit`."""
 
-from typing import cast
-
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...studies.audit import audit
 from .. import executors, lying, menus, options
@@ -32,9 +30,7 @@ def audit_command(
     out: options.Out = None,
 ) -> None:
     """Find who gains by claiming an option that is meant for another type."""
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     played = load(scenario)
     chosen = menus.chosen_mechanism(mechanism, menu, None, scenario=played)
     with (

@@ -1,10 +1,10 @@
 """`chargemenu compare`."""
 
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.ac import AcNetwork, ac_check
 from ...files.scenarios import load
 from ...studies.compare import compare
@@ -39,9 +39,7 @@ def compare_command(
     out: options.Out = None,
 ) -> None:
     """Score mechanisms side by side, at the equilibrium that drivers reach."""
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     played = load(scenario)
     listed = menus.listed_mechanisms(mechanisms, menu, scenario=played)
     network = AcNetwork(played.fixed.feeder, scenario) if ac else None

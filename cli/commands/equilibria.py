@@ -1,11 +1,11 @@
 """`chargemenu equilibria`."""
 
-from typing import Annotated, cast
+from typing import Annotated
 
 import pandas as pd
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...studies.enumeration import DEFAULT, Enumeration, enumerate_equilibria
 from .. import executors, menus, options
@@ -52,9 +52,7 @@ def equilibria_command(
     out: options.Out = None,
 ) -> None:
     """Find the best and worst equilibria of a mechanism (default self-routing), and list them."""
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     loaded = load(scenario)
     named = menus.chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)
     with (

@@ -1,10 +1,10 @@
 """`chargemenu frontier`."""
 
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...studies.frontier import DEFAULT_WEIGHTS, frontier
 from .. import executors, options
@@ -30,9 +30,7 @@ def frontier_command(
     out: options.Out = None,
 ) -> None:
     """Trace the most profit that truthful menus earn at each level of welfare."""
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     chosen = options.numbers(weights, "--weights")
     with (
         executors.executor_for(workers, scheduler) as executor,

@@ -1,10 +1,10 @@
 """`chargemenu misreport`."""
 
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...studies.misreport import DEFAULT_SHARES, misreport
 from .. import executors, lying, menus, options
@@ -37,9 +37,7 @@ def misreport_command(
     out: options.Out = None,
 ) -> None:
     """Score a mechanism as more and more drivers lie to it."""
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     played = load(scenario)
     chosen = menus.chosen_mechanism(mechanism, menu, None, scenario=played)
     with (

@@ -6,7 +6,7 @@ from typing import Annotated, cast
 import typer
 
 from ...agents.beliefs import BeliefName
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...studies.arguments import conduct_within
 from ...studies.simulate import DAYS, MAX_VISITS, simulate
@@ -80,9 +80,7 @@ def simulate_command(
     out: options.Out = None,
 ) -> None:
     """Test a menu (default self-routing) on individual drivers, beside the fluid equilibrium."""
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     liars = conduct_within(dimensions, lying_cost, any_reachable)
     loaded = load(scenario)
     named = menus.chosen_mechanism(mechanism, menu, "self-routing", scenario=loaded)

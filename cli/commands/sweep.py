@@ -1,11 +1,11 @@
 """`chargemenu sweep`."""
 
 from decimal import Decimal
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
-from ...equilibria.solver import DEFAULT_SOLVER, Method, Solver
+from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...files.sweeps import Journal
 from ...market import InputError
@@ -51,9 +51,7 @@ def sweep_command(
     grid, mechanisms = _parsed(vary, mechanisms)
     loaded = load(scenario)
     listed = menus.listed_mechanisms(mechanisms, menu, scenario=loaded)
-    solver = Solver(
-        method=cast(Method, method), tolerance=tolerance, max_steps=max_steps, damping=damping
-    )
+    solver = options.solver(method, tolerance, max_steps, damping)
     try:
         with (
             executor_for(workers, scheduler, every_core=True) as executor,
