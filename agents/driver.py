@@ -6,8 +6,8 @@ from bisect import bisect
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, final
 
-from .board import Offer, best_offers
-from .mesa_base import Agent
+from .simulation.board import Offer, best_offers
+from .simulation.mesa_base import Agent
 
 if TYPE_CHECKING:
     from .model import ChargingModel

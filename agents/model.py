@@ -6,14 +6,14 @@ from itertools import islice
 import numpy as np
 
 from ..market import InputError, Slot
-from .beliefs import BeliefName, Beliefs, Learnt, Live
-from .board import Board, Offer, Posting
 from .conduct import STRATEGIC, Conduct
-from .diary import Diary, Record
 from .driver import Driver
-from .forecourts import Congested, Forecourts, Rationed
-from .mesa_base import Model
-from .queues import Queues
+from .simulation.beliefs import BeliefName, Beliefs, Learnt, Live
+from .simulation.board import Board, Offer, Posting
+from .simulation.diary import Diary, Record
+from .simulation.forecourts import Congested, Forecourts, Rationed
+from .simulation.mesa_base import Model
+from .simulation.queues import Queues
 
 _FORECOURTS: dict[str, Callable[[Sequence[Slot]], Forecourts]] = {
     "capacity": Rationed,

@@ -13,15 +13,15 @@ from chargemenu.equilibria.score import score
 from chargemenu.equilibria.solve import solve
 from chargemenu.equilibria.solver import Solver
 from chargemenu.files.ac import ac_check
-from chargemenu.files.feeders import import_feeder
-from chargemenu.files.figures import figures
+from chargemenu.files.importers.feeders import import_feeder
+from chargemenu.files.importers.prices import import_prices
+from chargemenu.files.importers.roads import import_roads
+from chargemenu.files.importers.sessions import import_sessions
+from chargemenu.files.importers.solar import import_solar
 from chargemenu.files.menus import read_menu
-from chargemenu.files.prices import import_prices
+from chargemenu.files.report.figures import figures
 from chargemenu.files.results import read_tables, write
-from chargemenu.files.roads import import_roads
 from chargemenu.files.scenarios import check, from_frames, load, save, shipped
-from chargemenu.files.sessions import import_sessions
-from chargemenu.files.solar import import_solar
 from chargemenu.files.starting import new
 from chargemenu.files.sweeps import sweep
 from chargemenu.market import InputError, InputWarning, Menu, Scenario, ScenarioError, Slot

@@ -16,7 +16,7 @@ def measure() -> tuple[float, float, float]:
     solving, result = timed(lambda: cm.compare(city, "self-routing"))
 
     def report() -> bytes:
-        from chargemenu.files.report import page
+        from chargemenu.files.report.page import page
         from chargemenu.files.results import record_of
 
         return page(result, record_of(result)).encode()

@@ -9,7 +9,7 @@ from ..market import InputError, Menu, Slot
 from ..market.arrays import Sparse
 from .equilibrium import Equilibrium
 from .first_come import first_come
-from .fixed_point import fixed_point
+from .iteration.fixed_point import fixed_point
 from .solver import DEFAULT_SOLVER, Solver
 from .traffic import as_flows
 

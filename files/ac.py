@@ -12,10 +12,10 @@ from ..market import Feeder, InputError, ScenarioError
 from ..market.arrays import Floats, sum_by
 from ..studies.compare import Comparison
 from ..studies.result import Progress
-from .downloads import listed
-from .electrical import FEEDER_FILE, Net, NetSource, blamed_on, pandapower, read_network
-from .feeders import net_load, solved_branches
-from .imported import count
+from .importers.downloads import listed
+from .importers.electrical import FEEDER_FILE, Net, NetSource, blamed_on, pandapower, read_network
+from .importers.feeders import net_load, solved_branches
+from .importers.imported import count
 from .scenarios import locate
 
 _BRANCHES = ("line", "trafo", "trafo3w")

@@ -15,12 +15,12 @@ from ..market.arrays import Floats, Ints, Names, sparse, sum_by
 from ..market.errors import suggest
 from ..market.menu import PROBABILITY_SLACK
 from ..mechanisms.registry import Named
-from . import limits
-from .columns import Checked, check_distinct, check_listing, column_for, positions
-from .findings import Findings, listed
-from .hints import Hints
-from .reading import read_table
-from .schema import ANY, NOT_NEGATIVE, Column, Listing, Span
+from .scenario.columns import Checked, check_distinct, check_listing, column_for, positions
+from .scenario.schema import ANY, NOT_NEGATIVE, Column, Listing, Span
+from .tables import limits
+from .tables.findings import Findings, listed
+from .tables.hints import Hints
+from .tables.reading import read_table
 
 MENU = Listing(
     "menu",

@@ -10,9 +10,9 @@ import pandas as pd
 from ..market import InputError
 from ..studies.fingerprint import fingerprint, version
 from ..studies.result import Result
-from .layout import tidied, unguarded
-from .sources import scenario_files
-from .writing import staged, write_csv
+from .scenario.sources import scenario_files
+from .tables.layout import tidied, unguarded
+from .tables.writing import staged, write_csv
 
 FORMAT = 1
 RECORD, REPORT = "run.json", "report.html"
@@ -51,7 +51,7 @@ def write(result: Result, folder: str | Path, *, report: bool = True) -> None:
         text = json.dumps(strict_json(record), indent=1, ensure_ascii=False, allow_nan=False)
         (stage / RECORD).write_text(text + "\n", encoding="utf-8", errors="replace")
         if report:
-            from .report import page  # plotly is slow to import
+            from .report.page import page  # plotly is slow to import
 
             (stage / REPORT).write_text(page(result, record), encoding="utf-8", errors="replace")
 

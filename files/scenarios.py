@@ -10,15 +10,15 @@ from pathlib import Path
 import pandas as pd
 
 from ..market import InputError, InputWarning, Scenario, ScenarioError, Waiting
-from .assembly import assemble
-from .findings import Findings
-from .frames import frames_of, settings_of
-from .hints import Hints
-from .schema import SERIES, SETTINGS_FILE, SLOT
-from .settings import check_settings, settings_text
-from .sources import read, read_folder, read_workbook, scenario_files
-from .table import key
-from .writing import staged, write_csv
+from .scenario.assembly import assemble
+from .scenario.frames import frames_of, settings_of
+from .scenario.schema import SERIES, SETTINGS_FILE, SLOT
+from .scenario.settings import check_settings, settings_text
+from .scenario.sources import read, read_folder, read_workbook, scenario_files
+from .tables.findings import Findings
+from .tables.hints import Hints
+from .tables.table import key
+from .tables.writing import staged, write_csv
 
 
 def load(source: str | Path) -> Scenario:

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from ..market import InputError, Scenario
-from .decoding import opening
+from .scenario.sources import scenario_files
 from .scenarios import load, locate, save, shipped
-from .sources import scenario_files
-from .writing import staged
+from .tables.decoding import opening
+from .tables.writing import staged
 
 _STARTER = "starter"
 _NOTES = ("*.md", "feeder.json")  # kept beside the tables, and not read with them

@@ -16,7 +16,7 @@ from ..studies.result import Progress
 from ..studies.slots import SlotChoice
 from ..studies.sweep import FAILED, Row, Sweep, run_sweep
 from .results import FORMAT, check_folder, strict_json, write
-from .writing import staged
+from .tables.writing import staged
 
 JOURNAL = "points.jsonl"
 

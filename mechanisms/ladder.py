@@ -12,10 +12,10 @@ from ..equilibria.supply import Supply, grid_draw
 from ..equilibria.traffic import Traffic
 from ..market import Design, InputWarning, Menu, Slot
 from ..market.arrays import Floats, Ints, entries, sum_by
-from .plan import in_name_order, options_for, per_option
+from .design.plan import in_name_order, options_for, per_option
+from .design.rents import planned_flows
+from .design.rungs import Rungs, require_grid
 from .profit import TIME_LIMIT_S
-from .rents import planned_flows
-from .rungs import Rungs, require_grid
 from .welfare import welfare_plan
 
 _DUST = 1e-9  # chances below this are left by holding one objective while raising the next

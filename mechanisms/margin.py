@@ -18,7 +18,7 @@ from ..equilibria.equilibrium import FEASIBILITY
 from ..equilibria.honesty import Honesty
 from ..market import InputError, Menu, Slot
 from ..market.arrays import Bools, Floats, Ints
-from .differences import descend
+from .design.differences import descend
 from .registry import Derived, Named, Spec, resolve
 
 _MOST_CLAIMS = 10_000_000  # about 2 GB

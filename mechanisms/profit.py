@@ -3,9 +3,9 @@
 from functools import partial
 
 from ..market import InputError, Menu, Slot
-from .plan import in_name_order
-from .profit_climb import congested_profit
-from .profit_search import capacity_profit
+from .design.plan import in_name_order
+from .design.profit_climb import congested_profit
+from .design.profit_search import capacity_profit
 from .welfare import welfare
 
 TIME_LIMIT_S = 30.0

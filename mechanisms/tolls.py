@@ -4,7 +4,7 @@ import numpy as np
 
 from ..market import Menu, Slot
 from ..market.arrays import ratio, sum_by
-from .plan import in_name_order
+from .design.plan import in_name_order
 from .welfare import welfare_plan
 
 

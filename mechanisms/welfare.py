@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from ..market import InputError, Menu, Slot
-from .plan import Plan, in_name_order, options_for, per_option
-from .welfare_lp import capacity_plan
-from .welfare_search import congested_plan
+from .design.plan import Plan, in_name_order, options_for, per_option
+from .design.welfare_lp import capacity_plan
+from .design.welfare_search import congested_plan
 
 
 def welfare(slot: Slot, *, starts: int | None = None) -> Menu:

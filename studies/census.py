@@ -11,20 +11,20 @@ import numpy as np
 from ..agents.catalogue import Catalogue
 from ..agents.grouping import mix, mix_rows
 from ..equilibria.certificate import judge
-from ..equilibria.contest import REACHED, Contest
-from ..equilibria.deadline import Cut, Deadline, OutOfTime, first
+from ..equilibria.enumeration.contest import REACHED, Contest
+from ..equilibria.enumeration.deadline import Cut, Deadline, OutOfTime, first
+from ..equilibria.enumeration.patterns import patterns
+from ..equilibria.enumeration.ranges import PROVED, End, SetRanges, overall
+from ..equilibria.enumeration.spread import has_one_outcome, other_equilibria
+from ..equilibria.enumeration.vertices import extremes
 from ..equilibria.equilibrium import TOLERANCE, Equilibrium
 from ..equilibria.linear import Units
-from ..equilibria.patterns import patterns
-from ..equilibria.ranges import PROVED, End, SetRanges, overall
 from ..equilibria.score import score
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
-from ..equilibria.spread import has_one_outcome, other_equilibria
 from ..equilibria.supply import lines_at_risk
-from ..equilibria.vertices import extremes
 from ..market import Menu, Slot
 from ..market.arrays import Floats, Ints, Sparse, inverse, owners, sparse
-from ..mechanisms.plan import Plan
+from ..mechanisms.design.plan import Plan
 from ..mechanisms.welfare import welfare_plan
 from .outcome import Outcome
 

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..equilibria.deadline import Deadline
+from ..equilibria.enumeration.deadline import Deadline
 from ..equilibria.equilibrium import FEASIBILITY
 from ..equilibria.solver import Solver
 from ..market import InputError, Scenario, Slot

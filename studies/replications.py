@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from ..agents.beliefs import BeliefName
-from ..agents.board import Posting
 from ..agents.conduct import Conduct
 from ..agents.driver import Driver
-from ..agents.mesa_base import release
 from ..agents.model import ChargingModel
+from ..agents.simulation.beliefs import BeliefName
+from ..agents.simulation.board import Posting
+from ..agents.simulation.mesa_base import release
 from ..market import InputError
 from ..mechanisms.from_file import UserFile
 from .result import Progress

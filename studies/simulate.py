@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
 
-from ..agents.beliefs import BeliefName
-from ..agents.board import Posting
 from ..agents.conduct import STRATEGIC, Conduct
+from ..agents.simulation.beliefs import BeliefName
+from ..agents.simulation.board import Posting
 from ..equilibria.solver import DEFAULT_SOLVER, Solver
 from ..market import InputError, Scenario
 from ..market.errors import suggest

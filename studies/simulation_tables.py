@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..agents.diary import LEFT
+from ..agents.simulation.diary import LEFT
 from ..market import Slot
 from ..market.arrays import Floats, Ints, ratio, starts, sum_by
 from .intervals import Estimate, Sampling, percentiles

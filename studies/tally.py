@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..agents.diary import LEFT, Record
+from ..agents.simulation.diary import LEFT, Record
 from ..equilibria.supply import grid_draw, overload_kw
 from ..market import Slot
 from ..market.arrays import Floats, ratio, sum_by

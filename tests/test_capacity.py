@@ -8,7 +8,7 @@ import pytest
 
 import chargemenu as cm
 from chargemenu.market import Feeder
-from chargemenu.mechanisms import welfare_lp
+from chargemenu.mechanisms.design import welfare_lp
 from tests import oracles
 from tests.scenarios import case, from_frames_quietly, random_frames, random_scenario, typed
 

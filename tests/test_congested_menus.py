@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
-from chargemenu.mechanisms import delay, interior_system
+from chargemenu.mechanisms.design import delay, interior_system
 from tests import oracles
 from tests.scenarios import random_scenario, typed
 

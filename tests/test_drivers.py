@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import chargemenu as cm
-from chargemenu.agents.board import Board, Posting
 from chargemenu.agents.catalogue import Catalogue
 from chargemenu.agents.choice import choose
 from chargemenu.agents.driver import Driver
-from chargemenu.agents.mesa_base import Agent, release
 from chargemenu.agents.model import ChargingModel
+from chargemenu.agents.simulation.board import Board, Posting
+from chargemenu.agents.simulation.mesa_base import Agent, release
 from chargemenu.market.waiting import wait_curve
 from tests.scenarios import case, random_menu, random_scenario, typed
 

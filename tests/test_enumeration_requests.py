@@ -6,11 +6,11 @@ import pytest
 
 import chargemenu as cm
 from chargemenu.agents.catalogue import Catalogue
-from chargemenu.equilibria.ceilings import ceilings
-from chargemenu.equilibria.contest import UNDECIDED, Contest
-from chargemenu.equilibria.deadline import Deadline, OutOfTime
-from chargemenu.equilibria.priority import by_priority
-from chargemenu.equilibria.vertices import extremes
+from chargemenu.equilibria.enumeration.ceilings import ceilings
+from chargemenu.equilibria.enumeration.contest import UNDECIDED, Contest
+from chargemenu.equilibria.enumeration.deadline import Deadline, OutOfTime
+from chargemenu.equilibria.enumeration.priority import by_priority
+from chargemenu.equilibria.enumeration.vertices import extremes
 from tests.scenarios import (
     case,
     from_frames_quietly,
@@ -86,7 +86,7 @@ def test_bounds_hold_wherever_the_time_runs_out(checks, monkeypatch):
     city = cm.city(40, 8, seed=1)
     exact = cm.enumerate_equilibria(city, range_only=True).range.iloc[0]
     ticks = iter(range(10**9))
-    monkeypatch.setattr("chargemenu.equilibria.deadline.monotonic", lambda: next(ticks))
+    monkeypatch.setattr("chargemenu.equilibria.enumeration.deadline.monotonic", lambda: next(ticks))
     result = cm.enumerate_equilibria(city, time_limit_s=checks)
     row = result.range.iloc[0]
     assert row.welfare_min_bound - 1e-6 <= exact.welfare_min <= row.welfare_min + 1e-6
@@ -121,8 +121,8 @@ def test_a_city_too_large_to_relax_still_gets_a_useful_bound(monkeypatch):
 
     city = cm.city(60, 8, seed=1)
     exact = cm.enumerate_equilibria(city, range_only=True).range.iloc[0]
-    monkeypatch.setattr("chargemenu.equilibria.branching.LARGE", 0)
-    monkeypatch.setattr("chargemenu.equilibria.polytope.Polytope.solve", never_finishes)
+    monkeypatch.setattr("chargemenu.equilibria.enumeration.branching.LARGE", 0)
+    monkeypatch.setattr("chargemenu.equilibria.enumeration.polytope.Polytope.solve", never_finishes)
     row = cm.enumerate_equilibria(city, range_only=True).range.iloc[0]
     assert exact.complete and not row.complete
     assert 0.7 * exact.welfare_min < row.welfare_min_bound <= exact.welfare_min

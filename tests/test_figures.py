@@ -8,11 +8,11 @@ import pytest
 
 import chargemenu as cm
 from chargemenu.files.ac import AcCheck
-from chargemenu.files.colours import looks
-from chargemenu.files.figures import charts
-from chargemenu.files.report import page
+from chargemenu.files.report.colours import looks
+from chargemenu.files.report.figures import charts
+from chargemenu.files.report.page import page
+from chargemenu.files.report.traces import Groups, Periods
 from chargemenu.files.results import record_of
-from chargemenu.files.traces import Groups, Periods
 from chargemenu.studies.enumeration import enumerate_equilibria
 from chargemenu.studies.frontier import frontier
 from tests.scenarios import case, from_frames_quietly, random_frames, random_scenario, typed
@@ -150,7 +150,7 @@ def test_claims_are_drawn_from_the_true_type_to_the_claimed():
 
 
 def test_a_figure_too_large_for_the_page_is_named_instead(day, monkeypatch):
-    monkeypatch.setattr("chargemenu.files.report._FIGURE_BYTES", 30_000)
+    monkeypatch.setattr("chargemenu.files.report.page._FIGURE_BYTES", 30_000)
 
     text = page(day, record_of(day))
 

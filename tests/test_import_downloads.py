@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
-from chargemenu.files.reading import read_table
 from chargemenu.files.scenarios import locate
+from chargemenu.files.tables.reading import read_table
 
 PERTH = "sessions/perth_kinross_2018-2019_head.csv"
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import chargemenu as cm
-from chargemenu.files import limits
+from chargemenu.files.tables import limits
 from tests.folders import DRIVERS, STATIONS, workbook, write
 
 

@@ -12,8 +12,9 @@ import pytest
 from numpy.testing import assert_equal
 
 import chargemenu as cm
-from chargemenu.files import limits, schema
-from chargemenu.files.settings import Settings
+from chargemenu.files.scenario import schema
+from chargemenu.files.scenario.settings import Settings
+from chargemenu.files.tables import limits
 from tests.folders import (
     DRIVERS,
     FORMAT_1,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import chargemenu as cm
-from chargemenu.files.reading import read_table
+from chargemenu.files.tables.reading import read_table
 from tests.folders import FORMAT_1, assert_same, contents, sheets_of, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")

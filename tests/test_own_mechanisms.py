@@ -11,7 +11,7 @@ import pytest
 
 import chargemenu as cm
 from chargemenu.cli.menus import chosen_mechanism, listed_mechanisms
-from chargemenu.files.writing import write_csv
+from chargemenu.files.tables.writing import write_csv
 from chargemenu.mechanisms.registry import resolve, resolve_all
 from tests.scenarios import case, from_frames_quietly, random_frames, typed
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import chargemenu as cm
-from chargemenu.agents.beliefs import Learnt
+from chargemenu.agents.simulation.beliefs import Learnt
 from chargemenu.studies.intervals import Sampling, percentiles
 from tests.scenarios import typed
 

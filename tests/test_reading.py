@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from chargemenu import InputError, ScenarioError
-from chargemenu.files.dates import parse_times
-from chargemenu.files.hints import Hints
-from chargemenu.files.reading import read_table
+from chargemenu.files.tables.dates import parse_times
+from chargemenu.files.tables.hints import Hints
+from chargemenu.files.tables.reading import read_table
 from tests.folders import workbook
 
 CLEAN = "site,power_kw,price\nCafé,1200.5,0.25\n007,50,-0.1\nNA,75,0.3\n"

@@ -79,7 +79,7 @@ def test_a_failed_write_leaves_earlier_output_whole(result, tmp_path, monkeypatc
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr("chargemenu.files.report.page", fail)
+    monkeypatch.setattr("chargemenu.files.report.page.page", fail)
     with pytest.raises(fault):
         cm.write(cm.compare(case("screening")), tmp_path)
 

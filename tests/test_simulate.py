@@ -11,7 +11,7 @@ import pytest
 from scipy.sparse import csr_array
 
 import chargemenu as cm
-from chargemenu.agents import queues
+from chargemenu.agents.simulation import queues
 from chargemenu.mechanisms.registry import resolve
 from chargemenu.studies.scaling import scaled
 from tests.scenarios import CASES, case, expected, from_frames_quietly, random_frames, typed

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chargemenu import InputError
-from chargemenu.files.layout import tidy
-from chargemenu.files.reading import read_table
-from chargemenu.files.writing import staged, write_csv
+from chargemenu.files.tables.layout import tidy
+from chargemenu.files.tables.reading import read_table
+from chargemenu.files.tables.writing import staged, write_csv
 from tests.folders import contents, rows_of
 
 NAMES = st.text(st.sampled_from("=+-@'\",;\t\n |#1.aé") | st.characters(), max_size=6).map(tidy)

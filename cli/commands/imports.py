@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ...files import assumed
-from ...files.feeders import import_feeder
-from ...files.imported import Imported
-from ...files.prices import import_prices
-from ...files.roads import import_roads
-from ...files.sessions import import_sessions
-from ...files.solar import import_solar
+from ...files.importers import assumed
+from ...files.importers.feeders import import_feeder
+from ...files.importers.imported import Imported
+from ...files.importers.prices import import_prices
+from ...files.importers.roads import import_roads
+from ...files.importers.sessions import import_sessions
+from ...files.importers.solar import import_solar
 from ...market import InputError
 from .. import import_options as flag
 from ..app import SCENARIOS, app

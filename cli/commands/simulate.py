@@ -5,7 +5,7 @@ from typing import Annotated, cast
 
 import typer
 
-from ...agents.beliefs import BeliefName
+from ...agents.simulation.beliefs import BeliefName
 from ...equilibria.solver import DEFAULT_SOLVER
 from ...files.scenarios import load
 from ...studies.arguments import conduct_within

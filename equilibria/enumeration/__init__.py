@@ -1,0 +1,1 @@
+"""All the equilibria of a menu, and the range of their scores."""

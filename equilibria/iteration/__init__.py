@@ -1,0 +1,1 @@
+"""The fixed-point iterations under `queue` and `curve`."""

@@ -1,0 +1,1 @@
+"""Scenario tables from other publishers' files."""
