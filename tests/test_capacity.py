@@ -122,8 +122,9 @@ def test_freezing_types_changes_neither_the_optimum_nor_the_revenue(seed, monkey
     assert frozen.profit == pytest.approx(whole.profit, rel=1e-7, abs=1e-7)
 
 
-def test_a_city_on_a_feeder_is_solved_to_its_dual_bound():
-    slot = cm.city(4000, 30, seed=1).slot(0)
+@pytest.mark.parametrize("types", [4000, 20_000])
+def test_a_city_on_a_feeder_is_solved_to_its_dual_bound(types):
+    slot = cm.city(types, 30, seed=1).slot(0)
     feeder = Feeder(
         lines=np.array(["a", "b", "c", "d"], dtype=object),
         from_bus=np.array([0, 0, 1, 2]),

@@ -7,15 +7,19 @@ of its use times the resource's `rise`. Callers divide prices by a temperature t
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import pairwise
+from operator import add
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ...market.arrays import Bools, Floats, Ints, Sparse, from_rows, owners, starts, sum_by, times
 
+_BLOCK = 16_384  # groups
 _DENSE_UP_TO = 150  # resources
 
 
@@ -64,18 +68,26 @@ class Logit:
         It is the covariance of use within groups. `weight`, for each entry of `use`, scales what
         that entry adds to its own resource's total.
         """
-        use, group = self.use, self.group
-        chosen = use.data * share[self.user]
-        counted = chosen * self.mass[group[self.user]]
-        if weight is not None:
-            counted *= weight
-        resources, column, by_group = use.shape[1], use.indices, use.indptr[self.start]
-        between = from_rows(by_group, column, counted, resources).T.tocsr() @ from_rows(
-            by_group, column, chosen, resources
-        )
+        # The product visits groups in no order, so it is taken over blocks that fit in the cache.
+        edges = [*range(0, max(len(self.mass), 1), _BLOCK), len(self.mass)]
+        blocks = (self._block_response(share, weight, *ends) for ends in pairwise(edges))
+        return reduce(add, blocks)
+
+    def _block_response(self, share: Floats, weight: Floats | None, low: int, high: int) -> Sparse:
+        use, resources, start = self.use, self.use.shape[1], self.start[low : high + 1]
+        held = slice(use.indptr[start[0]], use.indptr[start[-1]])
+        column, amount, user = use.indices[held], use.data[held], self.user[held]
+        chosen = amount * share[user]
+        counted = chosen * self.mass[self.group[user]] * (1 if weight is None else weight[held])
+
+        def product(rows: NDArray[np.integer], right: Floats) -> Sparse:
+            left = from_rows(rows - held.start, column, counted, resources).T.tocsr()
+            return left @ from_rows(rows - held.start, column, right, resources)
+
+        between = product(use.indptr[start], chosen)
         if self._single:
-            return (diags_array(sum_by(column, counted * use.data, resources)) - between).tocsr()
-        return (from_rows(use.indptr, column, counted, resources).T @ use - between).tocsr()
+            return (diags_array(sum_by(column, counted * amount, resources)) - between).tocsr()
+        return (product(use.indptr[start[0] : start[-1] + 1], amount) - between).tocsr()
 
     def undecided(self, near: Bools) -> tuple[Logit, Ints, Ints, Bools]:
         """The groups with several near offers, and only those offers.

@@ -3,6 +3,8 @@
 They need not be exact: they only tell the welfare program which types are too close to call.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...equilibria.iteration.logit import Logit, solve_shifted
@@ -14,26 +16,42 @@ _COOLING = 4.0
 _FROZEN = 16.0  # in temperatures, as are the next two
 _STRIDE = 6.0
 _TOO_CLOSE = 8.0
-_MOST_ROUNDS, _MOST_STEPS = 14, 40
+_HOT_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 2, 14, 40
+_SAMPLE = 200  # types per station
 
 
 def clearing_prices(slot: Slot) -> tuple[Floats, float]:
     """Each station's price per kWh, and the lead per kWh below which a choice is still open."""
     exchange = Exchange.of(slot)
-    logit, stations = exchange.logit, len(slot.stations)
+    everyone, stations = exchange.logit, len(slot.stations)
     price = np.zeros(stations + len(exchange.lines))
     price[:stations] = slot.price_per_kwh / exchange.units.per_kwh
     temperature = max(float(np.median(abs(exchange.gain[exchange.visits]))), 1.0) / 4
-    for _ in range(_MOST_ROUNDS):
+    for round in range(_MOST_ROUNDS):
         temperature /= _COOLING
-        score = logit.behind(logit.after(exchange.gain, price)) / temperature
+        logit, gain = _sample(exchange) if round < _HOT_ROUNDS else (everyone, exchange.gain)
+        score = logit.behind(logit.after(gain, price)) / temperature
         rise = _clear(logit, score)
         price += rise * temperature
         close = logit.behind(logit.after(score, rise)) > -_TOO_CLOSE
-        if close.sum() - len(logit.mass) <= 10 * len(price):
+        if logit is everyone and close.sum() - len(logit.mass) <= 10 * len(price):
             break
     per_kwh = exchange.units.per_kwh
     return price[:stations] * per_kwh, _TOO_CLOSE * temperature * per_kwh
+
+
+def _sample(exchange: Exchange) -> tuple[Logit, Floats]:
+    """The exchange with a sample of the types standing for all, which is enough while it is hot."""
+    logit = exchange.logit
+    buyers = int(logit.group[exchange.visits].max(initial=0)) + 1
+    every = buyers // (_SAMPLE * logit.use.shape[1])
+    if every < 2:
+        return logit, exchange.gain
+    kept = np.random.default_rng(0).random(len(logit.mass)) < 1 / every
+    kept[buyers:] = True
+    sample, groups, moves, _ = logit.undecided(kept[logit.group])
+    mass = sample.mass * np.where(groups < buyers, every, 1)
+    return replace(sample, mass=mass), exchange.gain[moves]
 
 
 def _clear(everyone: Logit, first_score: Floats) -> Floats:
