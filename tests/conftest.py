@@ -30,6 +30,6 @@ def cli(capsys):
 def downloads():
     """The folder of other publishers' files, which the project may not hold."""
     folder = Path(os.environ.get("CHARGEMENU_DATA", ""))
-    if not (folder / "SOURCES.md").exists():
+    if not (folder / "sessions").is_dir():
         pytest.skip("set CHARGEMENU_DATA to the folder of real downloads")
     return folder

@@ -191,7 +191,7 @@ def test_the_ac_check_says_what_it_lacks(tmp_path, monkeypatch):
     with pytest.raises(cm.InputError, match="lines are not those of the network"):
         cm.ac_check(result, two_buses())
     monkeypatch.setitem(sys.modules, "pandapower", None)
-    with pytest.raises(cm.InputError, match=r"chargemenu\[grid\]"):
+    with pytest.raises(cm.InputError, match=r"\.\[grid\]"):
         cm.ac_check(result, "paper-day")
 
 

@@ -39,7 +39,7 @@ def pandapower() -> ModuleType:
     except ImportError:
         raise InputError(
             "Importing a feeder and the AC check need pandapower. "
-            "Install it with: pip install 'chargemenu[grid]'"
+            "Install it with: pip install '.[grid]'"
         ) from None
 
 
