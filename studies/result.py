@@ -44,11 +44,12 @@ class Result:
         return "\n".join([self.finding, *rows, *self.notes])
 
     def _repr_html_(self) -> str:
+        table = shown(self.headline)
         # Notebooks would typeset text between dollar signs, which users' names may hold.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{escape(self.finding)}</strong></p>"
-            + shown(self.headline).to_html(index=False, max_rows=30, border=0)
+            + ("" if table.empty else table.to_html(index=False, max_rows=30, border=0))
             + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
             + f"<p>Tables: {', '.join(self.tables)}</p></div>"
         )

@@ -42,9 +42,10 @@ class Starts:
                 return self.best
             self._lean(self._at_random(rng))
         stale = 0
-        for a, b in islice(cycle(swaps), starts + 1 - len(self.found)):
-            bonus = self._swapped(a, b)
-            if stale >= len(swaps):  # no plain swap helps, so shake the rest as well
+        for swap in islice(cycle(swaps), starts + 1 - len(self.found)):
+            bonus = self._swapped(swap)
+            if stale >= len(swaps):  # no plain swap helps, so try two, harder, and shake the rest
+                bonus = self._swapped(swap, swaps[rng.integers(len(swaps))]) * rng.choice([1, 10])
                 bonus += self._at_random(rng) * rng.random()
             stale = 0 if self._lean(bonus) else stale + 1
         return self.best
@@ -80,10 +81,12 @@ class Starts:
         order = np.lexsort((shared.col, shared.row, -shared.data))
         return list(zip(shared.row[order].tolist(), shared.col[order].tolist(), strict=True))
 
-    def _swapped(self, a: int, b: int) -> Floats:
+    def _swapped(self, *swaps: tuple[int, int]) -> Floats:
         slot, flow = self.problem.slot, self.problem.flow(self.best)
         type, station = slot.reach.type, slot.reach.station
         served = np.maximum(sum_by(type, flow, len(slot.types)), slot.arrivals_per_h / 1000)
-        twin = slot.reach.find(type, np.where(station == a, b, np.where(station == b, a, station)))
+        for a, b in dict.fromkeys(swaps):
+            station = np.where(station == a, b, np.where(station == b, a, station))
+        twin = slot.reach.find(type, station)
         share = ratio(np.where(twin >= 0, flow[twin], flow), served[type])
         return np.minimum(15 * share - 3, 0)
