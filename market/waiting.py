@@ -7,13 +7,6 @@ from .arrays import Floats, ratio
 from .slot import Slot
 
 
-def erlang_c(plugs: Floats, busy: Floats) -> Floats:
-    """The chance that an arrival has to wait, with `busy` plugs in use on average."""
-    busy = np.minimum(busy, plugs)
-    blocked = _erlang_b(plugs, busy)
-    return plugs * blocked / (plugs - busy + busy * blocked)
-
-
 def _erlang_b(plugs: Floats, busy: Floats) -> Floats:
     # As a Poisson probability over its distribution function: powers and
     # factorials overflow at 171 plugs, and the recursion costs a step per plug.

@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse import csr_array
 
 import chargemenu as cm
-from chargemenu.market.waiting import erlang_c, wait_curve
+from chargemenu.market.waiting import wait_curve, wait_h
 from tests import oracles
 from tests.scenarios import case, random_menu, random_scenario, typed
 
@@ -39,8 +39,10 @@ def regret(slot, menu, found):
 @pytest.mark.parametrize("plugs", [1, 2, 14, 171, 5000])
 @pytest.mark.parametrize("load", [0.0, 0.3, 0.9, 0.999])
 def test_erlang_c_agrees_with_the_recursion(plugs, load):
-    found = erlang_c(np.array([float(plugs)]), np.array([plugs * load]))
-    assert found[0] == pytest.approx(oracles.erlang_c_by_recursion(plugs, plugs * load), rel=1e-9)
+    slot, busy = one_queue(plugs, 1, 100).slot(0), plugs * load
+    found = wait_h(slot, np.array([50 * busy]), np.array([50**2 * busy]))
+    known = oracles.erlang_c_by_recursion(plugs, busy) / (plugs - busy)
+    assert found[0] == pytest.approx(known, rel=1e-9, abs=1e-300)
 
 
 @pytest.mark.parametrize("waiting", ["queue", "curve"])
