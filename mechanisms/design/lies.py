@@ -40,6 +40,15 @@ class Lies:
             return None
         offers = catalogue.everything(meant_for)
         liar, owner = offers.type[~offers.own], meant_for[offers.option[~offers.own]]
+        return cls._between(slot, liar, owner)
+
+    def valued_in(self, slot: Slot) -> Lies:
+        """The same lies in a slot that differs only in what visits are worth."""
+        return self._between(slot, self.liar, self.owner)
+
+    @classmethod
+    def _between(cls, slot: Slot, liar: Ints, owner: Ints) -> Lies:
+        reach = slot.reach
         lie, pair = entries(reach.start, owner)
         more = slot.worth[reach.find(liar[lie], reach.station[pair])] - slot.worth[pair]
         return cls(

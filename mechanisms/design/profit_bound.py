@@ -21,7 +21,7 @@ _LOADS = 1 - np.geomspace(0.95, 0.005, 24)  # shares of capacity at which tangen
 FEW_TYPES = 40  # beyond that, congested programs are only relaxed and rounded, never searched
 
 
-def profit_bound(best: Incumbent, most_rents: float) -> tuple[float, Floats | None]:
+def profit_bound(best: Incumbent, lies: Lies, most_rents: float) -> tuple[float, Floats | None]:
     """What no truthful menu beats on the incumbent's objective, and the relaxation's flows."""
     slot = best.slot
     # A partly served type at a negative fee fits no linear row. The bound holds if leaving such
@@ -30,8 +30,7 @@ def profit_bound(best: Incumbent, most_rents: float) -> tuple[float, Floats | No
     free = delay.without_waiting(slot, np.zeros(len(slot.worth)))
     free = replace(free, price_per_kwh=np.maximum(slot.price_per_kwh, 0))
     free = free if only_adds_flow(slot) else free.without_line_limits()
-    lies = Lies.of(free)
-    assert lies is not None
+    lies = lies.valued_in(free)
 
     profit = ProfitProgram(free, lies, best.weight, most_rents + subsidy / best.weight)
     program, units, type = profit.program, profit.units, slot.reach.type

@@ -28,9 +28,10 @@ def congested_profit(slot: Slot, weight: float, time_limit_s: float) -> Menu:
     best.consider(optimum.flow)
     if not best.meets(bound):
         best.try_markups(optimum.flow, stationary_flow)
-    if not best.meets(bound) and not best.out_of_time and Lies.of(slot) is not None:
+    lies = None if best.meets(bound) or best.out_of_time else Lies.of(slot)
+    if lies is not None:
         most_rents = bound / weight
-        tighter, relaxed = profit_bound(best, most_rents)
+        tighter, relaxed = profit_bound(best, lies, most_rents)
         bound, starts = min(bound, tighter), [best.flow]
         if relaxed is not None:
             used = ratio(delay.sums(slot, relaxed)[0], slot.deliverable_kw)
@@ -39,16 +40,16 @@ def congested_profit(slot: Slot, weight: float, time_limit_s: float) -> Menu:
             starts.append(optimum.flow)
         for start in starts:
             if not best.meets(bound) and not best.out_of_time:
-                _climb(best, start, most_rents)
+                _climb(best, lies, start, most_rents)
     return best.posted(bound, cut_short=best.out_of_time)
 
 
-def _climb(best: Incumbent, flow: Floats, most_rents: float) -> None:
+def _climb(best: Incumbent, lies: Lies, flow: Floats, most_rents: float) -> None:
     slot = best.slot
     radius, last_move = np.full(len(slot.stations), _FIRST_RADIUS), np.zeros(len(slot.stations))
     stated: Bools | None = None
     for step in range(_MOST_STEPS):
-        program = _linearised(best, flow, radius, most_rents, stated)
+        program = _linearised(best, lies, flow, radius, most_rents, stated)
         following, stated = _best_flows(program, best.deadline), program.stated
         if following is None:
             return
@@ -77,15 +78,18 @@ def _best_flows(program: ProfitProgram, deadline: float) -> Floats | None:
 
 
 def _linearised(
-    best: Incumbent, flow: Floats, radius: Floats, most_rents: float, stated: Bools | None
+    best: Incumbent,
+    lies: Lies,
+    flow: Floats,
+    radius: Floats,
+    most_rents: float,
+    stated: Bools | None,
 ) -> ProfitProgram:
     slot, (type, station) = best.slot, (best.slot.reach.type, best.slot.reach.station)
     sums = delay.sums(slot, flow)
     slopes, traits = delay.wait_slopes(slot, sums), delay.traits(slot)
     fixed = delay.without_waiting(slot, traits[2] * slopes[2][station])
-    lies = Lies.of(fixed)
-    assert lies is not None
-    profit = ProfitProgram(fixed, lies, best.weight, most_rents)
+    profit = ProfitProgram(fixed, lies.valued_in(fixed), best.weight, most_rents)
     program, units, stations = profit.program, profit.units, len(slot.stations)
 
     most_kw = sums[0] + radius * slot.deliverable_kw
