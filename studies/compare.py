@@ -20,7 +20,7 @@ from .outcome import UNSETTLED, Outcome, caveats, totals
 from .result import Progress, Result
 from .slots import SlotChoice, over_slots, pick
 from .tables import Columns, Table, flow_columns, line_columns, menu_columns, station_columns
-from .wording import NO_EQUILIBRIUM, NOBODY_CAME, NOTHING_WORTH_BUYING, money
+from .wording import NO_EQUILIBRIUM, NOBODY_CAME, NOTHING_WORTH_BUYING, give_the_most, money
 
 DEFAULT_MECHANISMS = ("self-routing", "welfare", "profit")
 _DETAIL = ("flows", "menu", "stations", "lines", "convergence", "margins")
@@ -166,12 +166,10 @@ def _finding(scores: pd.DataFrame, currency: str, *, anyone_came: bool) -> str:
     def leader(column: str) -> str:
         values = settled[column]
         names = values.index[values >= values.max() - 1e-9 * values.abs().max()]
-        verb = "gives" if len(names) == 1 else "give"
-        who = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
         most, first = money(values.max(), currency), values.iloc[0]
         if column == "welfare" and 0 < first < values.max() / 1.01:
             most += f", {values.max() / first - 1:.0%} more than {values.index[0]}"
-        return f"{who} {verb} the most {column} ({most})"
+        return f"{give_the_most(names, column)} ({most})"
 
     clauses = [leader("welfare"), leader("profit")]
     if len(settled) == 1:

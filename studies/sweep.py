@@ -21,6 +21,7 @@ from .fingerprint import fingerprint, fingerprints, version
 from .outcome import TOTALS, UNSETTLED, totals
 from .result import Progress, Result
 from .slots import SlotChoice, pick
+from .wording import give_the_most
 from .workers import WorkerLost, spread
 
 Row: TypeAlias = dict[str, float | str]
@@ -183,8 +184,7 @@ def _finding(table: pd.DataFrame, factors: list[str], currency: str) -> str:
         wins = good.loc[good[column] >= best - 1e-9 * best.abs(), "mechanism"]
         counts = wins.value_counts(sort=False)
         names = counts.index[counts == counts.max()]
-        verb = "gives" if len(names) == 1 else "give"
-        return f"{' and '.join(names)} {verb} the most {column} in {among(counts.max())}"
+        return f"{give_the_most(names, column)} in {among(counts.max())}"
 
     if good["mechanism"].nunique() == 1:
         low, high = (amount(value) for value in good["welfare"].agg(["min", "max"]))

@@ -1,5 +1,7 @@
 """Phrases that the findings of several studies share."""
 
+from collections.abc import Iterable
+
 from .display import amount
 
 NOBODY_CAME = "Nobody charges, because no drivers arrive."
@@ -10,6 +12,13 @@ NO_EQUILIBRIUM = "No equilibrium was reached, so these scores are only where the
 def money(value: float, currency: str) -> str:
     """An amount with its currency, if the scenario names one."""
     return f"{amount(value)} {currency}".strip()
+
+
+def give_the_most(mechanisms: Iterable[str], what: str) -> str:
+    """Who leads, such as `tolls, flat and welfare give the most profit`."""
+    *others, last = mechanisms
+    who = f"{', '.join(others)} and {last} give" if others else f"{last} gives"
+    return f"{who} the most {what}"
 
 
 def course(what: str, start: float, end: float, currency: str) -> str:

@@ -242,3 +242,9 @@ def test_bad_flags_get_a_message_and_write_nothing(cli, tmp_path, flags, message
     assert run.status == 2
     assert message in run.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_words_a_tie_as_compare_does():
+    scenario, three = cm.load("paper-table5"), dict.fromkeys("abc", "welfare")
+    for result in (cm.compare(scenario, three), cm.sweep(scenario, {"demand": [1]}, three)):
+        assert "a, b and c give the most welfare" in result.finding
